@@ -1,0 +1,53 @@
+# SPDX-License-Identifier: MIT
+B ?= build
+KDIR ?= /lib/modules/$(shell uname -r)/build
+PREFIX ?= /usr/local
+BINDIR ?= $(PREFIX)/bin
+LIBDIR ?= $(PREFIX)/lib
+INCLUDEDIR ?= $(PREFIX)/include
+MANDIR ?= $(PREFIX)/share/man
+export B
+
+ifeq ($(origin CC),default)
+CC := $(CROSS_COMPILE)gcc
+endif
+ifeq ($(origin AR),default)
+AR := $(CROSS_COMPILE)ar
+endif
+PKG_CONFIG ?= pkg-config
+CFLAGS ?= -O2 -g
+WERROR ?= -Werror
+LANGUAGE_FLAGS := -std=gnu11 -D_GNU_SOURCE -Imodule -Iuapi -Iuserlib -Wall -Wextra
+COMPILE = $(CC) $(LANGUAGE_FLAGS) $(WERROR) -MMD -MP $(CPPFLAGS) $(CFLAGS)
+
+.DELETE_ON_ERROR:
+.PHONY: tools examples module demo test lint bench clean help
+
+tools: ## build buddyctl and libbuddyarena in build/; needs no kernel
+examples: ## build the library's examples in build/examples/
+
+module: ## build buddy_arena.ko against KDIR (by default, the running kernel)
+	@scripts/build-module '$(KDIR)' '$(B)/module/kdir' $(if $(ARCH),ARCH=$(ARCH)) \
+		$(if $(CROSS_COMPILE),CROSS_COMPILE=$(CROSS_COMPILE))
+	cp '$(B)/module/kdir/buddy_arena.ko' .
+
+demo: ## run a real program's buffers through the device, in a guest
+	@scripts/demo
+
+test: ## run the tests; T='SUITE...' picks some (see selftests/run --help)
+	@selftests/run $(T)
+
+lint: ## run the linters; P='PATH...' picks files
+	@scripts/lint $(P)
+
+bench: ## run the benchmarks
+	@bench/run
+
+clean: ## remove what was built; cached kernels stay
+	rm -rf '$(B)' buddy_arena.ko
+
+help: ## list these targets
+	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1|\2/p' Makefile | \
+		awk -F'|' '{ printf "make %-14s %s\n", $$1, $$2 }'
+
+-include userlib/build.mk tools/buddyctl/build.mk selftests/build.mk

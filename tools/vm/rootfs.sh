@@ -1,0 +1,169 @@
+# SPDX-License-Identifier: MIT
+# shellcheck shell=bash
+# Fills $root, the guest's only file system, for the kernel in $kernel_dir.
+# shellcheck disable=SC2154 # tools/vm/run sets the options
+
+# Prints "NAME PATH" for each library of a program, the loader included.
+host_libraries() {
+	ldd "$1" 2>/dev/null | sed -n -e 's/^\t\(.*\) => \(.*\) (0x.*/\1 \2/p' \
+		-e 's/^\t\(.*\) => not found/\1/p' -e 's/^\t\(\/[^ ]*\) (0x.*/\1 \1/p'
+}
+
+# ldd cannot run a foreign program, so follow its dynamic section.
+arm64_libraries() {
+	local name path
+
+	for name in $(readelf -d "$1" 2>/dev/null | sed -n 's/.*(NEEDED).*\[\(.*\)\]/\1/p'); do
+		path=$(find -L /usr/aarch64-linux-gnu/lib "$sysroot/usr/lib" "$(dirname "$1")" \
+			-maxdepth 2 -name "$name" -print -quit)
+		echo "$name $path"
+		[[ -z $path ]] || arm64_libraries "$path"
+	done
+}
+
+add_libraries() {
+	local list=host_libraries name path target
+
+	[[ $arch == arm64 ]] && list=arm64_libraries
+	while read -r name path; do
+		[[ $path ]] || die "$1 needs $name, which cannot be found"
+		target=$root/lib/$name
+		[[ $name == /* ]] && target=$root$name
+		[[ -e $target ]] || install -D "$path" "$target"
+	done < <("$list" "$1")
+}
+
+add_program() {
+	install -D "$1" "$root/usr/bin/${1##*/}"
+	add_libraries "$1"
+}
+
+add_to_work() {
+	local target file magic
+
+	target=$root/work/$(basename -- "$(realpath -s -- "$1")")
+	[[ ! -e $target ]] || die "two added files are named ${target##*/}"
+	cp -RL --preserve=mode -- "$1" "$target"
+	while IFS= read -rd '' file; do
+		magic=$(head -c 32 "$file" | tr -d '\0' | head -n 1)
+		case $magic in
+		$'\x7f'ELF*) add_libraries "$file" ;;
+		'#!'*bash*)
+			[[ $arch == amd64 ]] || continue
+			add_program /bin/bash
+			ln -sf /usr/bin/bash "$root/bin/"
+			;;
+		esac
+	done < <(find -L "$(realpath -s -- "$1")" -type f -perm /111 -print0)
+}
+
+# copy_driver DIR NAME: one of Debian's modules, and those that it depends on.
+copy_driver() {
+	local file name=${2//-/_} dependency
+
+	[[ -e $1/$name.ko ]] && return
+	file=$(find "$kernel_dir/lib/modules" -name "${name//_/[-_]}.ko*" -print -quit)
+	if [[ -z $file ]]; then
+		grep -q "/${name//_/[-_]}.ko" "$kernel_dir"/lib/modules/*/modules.builtin ||
+			die "kernel $kernel has no module $2"
+		return
+	fi
+	xz -dcf "$file" >"$1/$name.ko"
+	for dependency in $(modinfo -F depends "$1/$name.ko" | tr , ' '); do
+		copy_driver "$1" "$dependency"
+	done
+}
+
+add_drivers() {
+	local release dir name
+
+	release=$(sed -n 's/.*UTS_RELEASE "\(.*\)"/\1/p' "$kernel_dir/build/include/generated/utsrelease.h")
+	dir=$root/lib/modules/$release
+	mkdir -p "$dir"
+	if [[ -d $kernel_dir/lib/modules ]]; then
+		for name in "${drivers[@]}" "${modules[@]}"; do
+			[[ $name =~ ^[[:alnum:]_-]+$ ]] || die "'$name' is not a module's name"
+			cached "$kernel_dir/drivers/$name" copy_driver "$name"
+			cp -r "$kernel_dir/drivers/$name/." "$dir/"
+		done
+		cp "$kernel_dir/lib/modules/$release"/modules.builtin* "$dir/"
+	elif ((${#modules[@]})); then
+		die "kernel $kernel has no modules; Debian's kernels do"
+	else
+		drivers=()
+	fi
+	ln "$root"/lib/modules/*.ko "$dir/"
+	quietly depmod -b "$root" "$release"
+}
+
+add_module() {
+	local stage=$BUILD/module/$kernel
+	local flags=(CONFIG_DEBUG_INFO_BTF_MODULES=)
+
+	[[ $arch == arm64 ]] && flags+=(ARCH=arm64 CROSS_COMPILE=aarch64-linux-gnu-)
+	if [[ $kunit ]]; then
+		grep -q ^CONFIG_KUNIT= "$kernel_dir/build/.config" ||
+			die "kernel $kernel has no KUnit; try --kernel debug"
+		"$TOP/scripts/build-module" --kunit "$kernel_dir/build" "$stage" "${flags[@]}" ||
+			die "the KUnit module does not build"
+		cp "$stage/kunit/buddy_arena_kunit.ko" "$root/lib/modules/"
+		return
+	fi
+	if [[ -z $module ]]; then
+		"$TOP/scripts/build-module" "$kernel_dir/build" "$stage" "${flags[@]}" ||
+			die "the module does not build"
+		module=$stage/buddy_arena.ko
+	fi
+	cp -- "$module" "$root/lib/modules/buddy_arena.ko"
+}
+
+add_buddyctl() {
+	local dir
+
+	dir=$("$TOP/scripts/build-variant" "$arch" tools) || die "buddyctl does not build"
+	add_program "$dir/buddyctl"
+}
+
+quote() {
+	printf "'%s'" "${1//\'/\'\\\'\'}"
+}
+
+write_job() {
+	local word
+
+	echo "drivers='${drivers[*]}' load=$load interactive=$interactive params=$(quote "$params")"
+	printf 'set --'
+	for word in "${command[@]}"; do
+		printf ' '
+		quote "$word"
+	done
+	echo
+}
+
+make_rootfs() {
+	local drivers=(virtio_pci virtio_console) sysroot='' file
+
+	[[ $disk ]] && drivers+=(virtio_blk)
+	[[ $arch == amd64 ]] || sysroot=$("$TOP/tools/vm/kernel" --sysroot)
+	mkdir -p "$root"/{bin,dev,etc,lib/modules,proc,run,sys,usr/bin}
+	mkdir -m 1777 "$root"/{tmp,work}
+	cp "$sysroot/bin/busybox" "$root/bin/"
+	ln -s /bin/busybox "$root/usr/bin/env"
+	install "$TOP/tools/vm/init" "$root/init"
+	printf '%s\n' root:x:0:0::/work:/bin/sh nobody:x:65534:65534::/tmp:/bin/sh >"$root/etc/passwd"
+	printf '%s\n' root:x:0: nogroup:x:65534: >"$root/etc/group"
+
+	for file in "${files[@]}"; do
+		add_to_work "$file"
+	done
+	add_module
+	add_drivers
+	[[ -z $tools ]] || add_buddyctl
+	[[ -z $perf ]] || add_program /usr/bin/perf
+	# glibc opens this one by name, when a thread exits early or is cancelled.
+	case $arch in
+	amd64) cp /lib/x86_64-linux-gnu/libgcc_s.so.1 "$root/lib/" ;;
+	arm64) cp /usr/aarch64-linux-gnu/lib/libgcc_s.so.1 "$root/lib/" ;;
+	esac
+	write_job >"$root/etc/job"
+}
