@@ -165,5 +165,6 @@ make_rootfs() {
 	amd64) cp /lib/x86_64-linux-gnu/libgcc_s.so.1 "$root/lib/" ;;
 	arm64) cp /usr/aarch64-linux-gnu/lib/libgcc_s.so.1 "$root/lib/" ;;
 	esac
+	echo buddy-arena-guest >"$root/etc/hostname"
 	write_job >"$root/etc/job"
 }

@@ -1,0 +1,94 @@
+# SPDX-License-Identifier: MIT
+# Judges the framed TAP or KTAP of run-programs. Prints a line for each program,
+# and all that a failing one said. Writes "PASSED FAILED SKIPPED" to the file
+# named by totals. In nested KTAP only the innermost results count.
+
+function begin_program(name) {
+	program = name
+	output = notes = ""
+	passed = failed = skipped = last_depth = 0
+	split("", planned)
+	split("", seen)
+}
+
+function fault(reason) {
+	failed++
+	notes = notes "    failed: " reason "\n"
+}
+
+function check_plan(depth) {
+	if (depth in planned && planned[depth] != seen[depth] + 0)
+		fault("planned " planned[depth] " tests and reported " seen[depth] + 0)
+	delete planned[depth]
+	delete seen[depth]
+}
+
+function end_program(status, seconds) {
+	if (!(0 in planned))
+		fault("no TAP plan")
+	check_plan(0)
+	# 4 is kselftest's status for a program that skipped everything.
+	if (status != 0 && !failed && !(status == 4 && skipped))
+		fault("exit status " status)
+	if (!passed && !failed && !skipped)
+		fault("no tests")
+	if (failed || verbose)
+		printf "%s", output
+	printf "%-4s %s %s: %d passed, %d failed%s (%d s)\n%s", failed ? "FAIL" : "ok", suite,
+	       program, passed, failed, skipped ? ", " skipped " skipped" : "", seconds, notes
+	fflush()
+	all_passed += passed
+	all_failed += failed
+	all_skipped += skipped
+	program = ""
+}
+
+function skip(text) {
+	skipped++
+	notes = notes "    skipped: " text "\n"
+}
+
+function result(depth, text,    name, is_parent) {
+	is_parent = last_depth > depth
+	check_plan(depth + 4)
+	seen[depth]++
+	last_depth = depth
+	name = text
+	sub(/^(not )?ok [0-9]* *(- )?/, "", name)
+	if (text ~ /^not ok/) {
+		if (!is_parent || !failed)
+			fault(name)
+	} else if (!is_parent) {
+		if (toupper(text) ~ /# *(SKIP|XFAIL|TODO)/)
+			skip(name)
+		else
+			passed++
+	}
+}
+
+/^#### begin / { begin_program($3); next }
+/^#### end / { end_program($3, $4); next }
+program == "" { print; next }
+
+{
+	output = output $0 "\n"
+	text = $0
+	sub(/^ +/, "", text)
+	depth = length($0) - length(text)
+}
+
+text ~ /^1\.\.[0-9]+( |$)/ {
+	planned[depth] = substr(text, 4) + 0
+	if (!planned[depth] && toupper(text) ~ /# *SKIP/)
+		skip(text)
+}
+text ~ /^(not )?ok( |$)/ { result(depth, text) }
+text ~ /^Bail out!/ { fault(text) }
+
+END {
+	if (program != "") {
+		fault("did not finish")
+		end_program(0, 0)
+	}
+	print all_passed + 0, all_failed + 0, all_skipped + 0 >totals
+}
