@@ -29,13 +29,14 @@ faulty=(--no-tools --module "$tmp/faulty/buddy_arena.ko")
 
 # Every byte value, with no final newline, and more than a pipe holds.
 python3 -c 'import sys; sys.stdout.buffer.write(bytes(range(256)) * 4096)' >"$tmp/all, bytes"
-words=('' 'a b' "it's" '"$(x)`y`\' $'two\nlines\n' '*' '-n' 'é')
+words=('' 'a b' "it's" '\"$(x)`y`' $'two\nlines\n' '*' '-n' 'é')
 {
 	cat "$tmp/all, bytes" "$tmp/all, bytes"
 	printf '%s|' "${words[@]}"
 	printf '0\n3\n'
 } >"$tmp/expected"
 
+# shellcheck disable=SC2094 # it is only read
 guest plain --add "$tmp/all, bytes" --add /usr/bin/jq -- sh -c '
 	cat "all, bytes" - >/dev/stdout
 	printf "%s|" "$@"
