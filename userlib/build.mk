@@ -1,0 +1,36 @@
+# SPDX-License-Identifier: MIT
+LIB_VERSION := 1.0.0
+LIB_SONAME := libbuddyarena.so.$(firstword $(subst ., ,$(LIB_VERSION)))
+LIB_SHARED := libbuddyarena.so.$(LIB_VERSION)
+LIB_OBJECTS := $(patsubst %.c,$(B)/lib/%.o,$(wildcard module/core/*.c userlib/*.c))
+EXAMPLES := $(patsubst userlib/%.c,$(B)/%,$(wildcard userlib/examples/*.c))
+
+tools: $(B)/libbuddyarena.a $(B)/libbuddyarena.so
+examples: $(EXAMPLES)
+
+# One set of objects serves both libraries. The core is not exported, so calls
+# within it need not go through the dynamic linker's tables.
+$(B)/lib/%.o: %.c
+	@mkdir -p $(@D)
+	$(COMPILE) -fPIC -fno-semantic-interposition -pthread \
+		$(if $(filter module/%,$<),-fvisibility=hidden) -c -o $@ $<
+
+$(B)/libbuddyarena.a: $(LIB_OBJECTS)
+	rm -f $@
+	$(AR) rcs $@ $^
+
+$(B)/$(LIB_SHARED): $(LIB_OBJECTS) userlib/libbuddyarena.map
+	$(CC) $(CFLAGS) $(LDFLAGS) -shared -pthread -Wl,-soname,$(LIB_SONAME) \
+		-Wl,--version-script,userlib/libbuddyarena.map -o $@ $(LIB_OBJECTS)
+
+$(B)/$(LIB_SONAME): $(B)/$(LIB_SHARED)
+	ln -sf $(<F) $@
+
+$(B)/libbuddyarena.so: $(B)/$(LIB_SONAME)
+	ln -sf $(<F) $@
+
+$(EXAMPLES): $(B)/%: $(B)/lib/userlib/%.o $(B)/libbuddyarena.a
+	@mkdir -p $(@D)
+	$(CC) $(CFLAGS) $(LDFLAGS) $(TEST_LDFLAGS) -pthread -o $@ $^
+
+-include $(wildcard $(B)/lib/*/*.d $(B)/lib/*/*/*.d)

@@ -1,0 +1,111 @@
+/* SPDX-License-Identifier: MIT */
+/* What the device client's files share. Nothing here is exported. */
+#ifndef BUDDYARENA_CLIENT_H
+#define BUDDYARENA_CLIENT_H
+
+#include <errno.h>
+#include <pthread.h>
+#include <stdbool.h>
+
+#include "buddyarena.h"
+
+enum bac_move_state {
+	BAC_RUNNING,
+	BAC_ASKED, /* the owner has stopped, and has not answered */
+	BAC_ANSWERED, /* the owner has stopped, and MOVED or MOVE_DROPPED is on its way */
+};
+
+/* The library's side of one handle. */
+struct bac_record {
+	struct bac_record *next;
+	struct buddyarena_block block; /* as of the last event that was handled */
+	uint64_t size;
+	buddyarena_callback callback;
+	void *context;
+	void *memory;
+	unsigned int map_flags;
+	enum bac_move_state move_state;
+	uint64_t serial; /* of the last move request */
+	uint64_t asked_offset;
+	uint64_t asked_phys;
+	int result; /* of the request, once it is not pending */
+	bool pending;
+	bool hidden; /* a blocking call has yet to hand it over, so it has no callbacks */
+	bool ending; /* being freed, so it has no further callbacks */
+	bool in_callback;
+	bool unlinked; /* out of the table; if it is in its callback, that one's caller frees it */
+	char name[BUDDY_ARENA_NAME_LEN];
+};
+
+/*
+ * @lock guards all that follows it, and every record. It is held over system calls that cannot
+ * wait, so that an event is never read before its handle has a record, and a reply never meets a
+ * newer request than the one it answers. It is dropped for callbacks and for all that can wait.
+ */
+struct buddyarena {
+	int device_fd;
+	int event_fd; /* the kernel signals it and the user polls it */
+	int wake_fd; /* ends the poller's wait when another thread has done its work */
+	uint32_t index;
+	pthread_mutex_t lock;
+	pthread_cond_t changed;
+
+	struct bac_record **buckets;
+	unsigned int bucket_order;
+	size_t nr_records;
+
+	struct buddy_arena_event *queue; /* read and not yet handled, the oldest first */
+	size_t nr_queued;
+	size_t queue_capacity;
+	uint64_t nr_handled;
+
+	pthread_t calling_thread; /* the one that runs callbacks, while callback_depth is not 0 */
+	unsigned int callback_depth;
+	bool polling; /* one thread polls the device; other waiters wait on @changed */
+};
+
+#define bac_is_zero(field) bac_all_zero(&(field), sizeof(field))
+
+static inline bool bac_all_zero(const void *start, size_t bytes)
+{
+	const unsigned char *byte = start;
+
+	while (bytes && !byte[bytes - 1])
+		bytes--;
+	return !bytes;
+}
+
+static inline bool bac_other_thread_calling(const struct buddyarena *arena)
+{
+	return arena->callback_depth && !pthread_equal(arena->calling_thread, pthread_self());
+}
+
+/* client.c */
+int bac_ioctl(struct buddyarena *arena, unsigned long command, void *argument);
+int bac_copy_name(char *to, const char *name);
+
+/* records.c: all need the lock. */
+int bac_records_init(struct buddyarena *arena);
+void bac_records_destroy(struct buddyarena *arena);
+void bac_record_add(struct buddyarena *arena, struct bac_record *record);
+struct bac_record *bac_record_find(struct buddyarena *arena, uint64_t handle);
+void bac_record_unlink(struct buddyarena *arena, struct bac_record *record);
+uint64_t bac_padding_bytes(struct buddyarena *arena, uint32_t granule_bytes);
+
+/* alloc.c: needs the lock. */
+void bac_served(struct buddyarena *arena, struct bac_record *record, uint64_t bytes,
+		uint64_t offset, uint64_t phys);
+
+/* block.c: takes the lock if it succeeds. */
+int bac_lock_record(struct buddyarena *arena, uint64_t handle, struct bac_record **record);
+
+/* Free a handle. Needs the lock, and drops it for a while. */
+int bac_release(struct buddyarena *arena, struct bac_record *record, unsigned int flags);
+
+/* events.c */
+typedef bool (*bac_condition)(struct buddyarena *arena, void *data);
+
+/* Handle events until @done, with the lock held. A timeout or a signal also returns 0. */
+int bac_wait(struct buddyarena *arena, bac_condition done, void *data, int timeout_ms);
+
+#endif

@@ -1,0 +1,166 @@
+// SPDX-License-Identifier: MIT
+/* Errors in words. */
+#include <stdio.h>
+
+#include "client.h"
+
+#define EXACT_POLICY "tree-first-fit"
+
+static const struct {
+	int error;
+	const char *text;
+} messages[] = {
+	{ 0, "success" },
+	{ EINVAL, "a value is invalid, or a reserved field is not zero" },
+	{ EOPNOTSUPP, "a flag, mobility or feature is not supported here" },
+	{ EOVERFLOW, "a size or a count is too large" },
+	{ EFAULT, "a pointer is missing or bad" },
+	{ ENOTTY, "the file is no buddy arena, or its module lacks this call" },
+	{ EBADF, "a file descriptor is closed or of the wrong kind" },
+	{ ENOENT, "no such handle, name or device (is the module loaded?)" },
+	{ ESTALE, "the handle has been freed" },
+	{ EACCES, "the handle is another client's, or the device's permissions forbid this" },
+	{ ENXIO, "the range does not lie within one of the client's blocks" },
+	{ EPERM, "a capability is missing" },
+	{ ENOSPC, "too little memory is free" },
+	{ EBUSY, "enough memory is free, but the blocks between it cannot move" },
+	{ EDQUOT, "the user is over a limit on bytes, handles or moves" },
+	{ ETIMEDOUT, "no room was made before the deadline" },
+	{ EAGAIN, "it would take a wait or a move, which the request forbids" },
+	{ E2BIG, "it would move more bytes than the request allows" },
+	{ ERANGE, "the request is outside the client's contract" },
+	{ ENFILE, "no handle is left, or too many requests are waiting" },
+	{ EINPROGRESS, "the handle's request has not been served yet" },
+	{ ECANCELED, "the move request has ended, or was answered before" },
+	{ EALREADY, "there is no pin or mapping to undo" },
+	{ ENOTEMPTY, "the arena or the client is in use" },
+	{ EINTR, "a signal ended the wait" },
+	{ ENOMEM, "the process or the kernel is out of memory" },
+	{ EEXIST, "the block is mapped already, with other flags" },
+	{ ENAMETOOLONG, "the name is too long; a block's can have 31 bytes" },
+	{ EMFILE, "the process has no file descriptor left" },
+	{ ENODEV, "the arena has gone" },
+	{ EDEADLK, "a relocation callback cannot change the heap" },
+};
+
+const char *buddyarena_strerror(int error)
+{
+	for (size_t i = 0; i < sizeof(messages) / sizeof(*messages); i++)
+		if (error == messages[i].error || error == -messages[i].error)
+			return messages[i].text;
+	return "an error that the arena does not define; see strerror(3)";
+}
+
+struct size_text {
+	char text[24];
+};
+
+/* Tenths are cut, not rounded, and no floating point lets the locale in. */
+static struct size_text format_size(uint64_t bytes)
+{
+	static const char *const units[] = { "bytes", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB" };
+	struct size_text size;
+	unsigned int unit = 0, tenths = 0;
+
+	for (; bytes >= 1024; bytes /= 1024, unit++)
+		tenths = bytes % 1024 * 10 / 1024;
+	if (tenths)
+		snprintf(size.text, sizeof(size.text), "%u.%u %s", (unsigned int)bytes, tenths,
+			 units[unit]);
+	else
+		snprintf(size.text, sizeof(size.text), "%u %s", (unsigned int)bytes, units[unit]);
+	return size;
+}
+
+/* What to try after a refusal that rounding did not cause, or NULL if @error is no refusal. */
+static const char *advice_for(int error)
+{
+	switch (error) {
+	case ENOSPC:
+		return "free some blocks, or use a larger arena";
+	case EBUSY:
+		return "let more blocks move, or use a defragmenter if there is none";
+	case EDQUOT:
+		return "free some blocks, or have the limit_* files in sysfs raised";
+	case ETIMEDOUT:
+		return "allow more time, or see that owners answer move requests";
+	case EAGAIN:
+		return "try again later, or let the request wait";
+	case E2BIG:
+		return "raise max_move_bytes";
+	case ERANGE:
+		return "free some blocks, or make a larger contract";
+	case ENFILE:
+		return "free some blocks, or wait for requests to end";
+	default:
+		return NULL;
+	}
+}
+
+static uint64_t round_to_pow2(uint64_t bytes)
+{
+	return bytes > 1 ? 2ULL << (63 - __builtin_clzll(bytes - 1)) : 1;
+}
+
+int buddyarena_explain_info(const struct buddy_arena_info *info, uint64_t padding_bytes,
+			    const struct buddyarena_request *request, int error, char *text,
+			    size_t size)
+{
+	char rounding[48] = "", padding[48] = "";
+	uint64_t exact, rounded;
+	bool pow2;
+
+	if (!info || !request || (!text && size))
+		return -EFAULT;
+	if (!info->granule_bytes)
+		return -EINVAL;
+	if (error < 0 && error > INT32_MIN)
+		error = -error;
+	if (!advice_for(error) || !request->size || request->size > INT64_MAX / 2) {
+		snprintf(text, size, "cannot allocate %s: %s", format_size(request->size).text,
+			 buddyarena_strerror(error));
+		return 0;
+	}
+
+	pow2 = info->flags & BUDDY_ARENA_INFO_POW2;
+	exact = (request->size + info->granule_bytes - 1) / info->granule_bytes;
+	rounded = (pow2 ? round_to_pow2(exact) : exact) * info->granule_bytes;
+	exact *= info->granule_bytes;
+	if (rounded != exact)
+		snprintf(rounding, sizeof(rounding), " (%s after rounding)",
+			 format_size(rounded).text);
+
+	/* An exact policy would have the padding free too, and serves whatever fits. */
+	if (pow2 && error == ENOSPC && rounded > info->free_bytes &&
+	    exact <= info->free_bytes + padding_bytes) {
+		if (exact > info->free_bytes)
+			snprintf(padding, sizeof(padding), " and %s lost to rounding",
+				 format_size(padding_bytes).text);
+		snprintf(text, size,
+			 "no room for %s%s: %s free%s; rounding is why, and policy " EXACT_POLICY
+			 ", which does not round, would have served it",
+			 format_size(request->size).text, rounding,
+			 format_size(info->free_bytes).text, padding);
+		return 1;
+	}
+	snprintf(text, size, "refused %s%s: %s (%s of %s free, at most %s in one piece); %s",
+		 format_size(request->size).text, rounding, buddyarena_strerror(error),
+		 format_size(info->free_bytes).text, format_size(info->arena_bytes).text,
+		 format_size(info->largest_free_bytes).text, advice_for(error));
+	return 0;
+}
+
+int buddyarena_explain(struct buddyarena *arena, const struct buddyarena_request *request,
+		       int error, char *text, size_t size)
+{
+	struct buddy_arena_info info;
+	uint64_t padding_bytes;
+	int err = buddyarena_info(arena, &info);
+
+	if (err)
+		return err;
+	pthread_mutex_lock(&arena->lock);
+	padding_bytes = bac_padding_bytes(arena, info.granule_bytes);
+	pthread_mutex_unlock(&arena->lock);
+	return buddyarena_explain_info(&info, padding_bytes, request, error, text, size);
+}
