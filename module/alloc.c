@@ -1,0 +1,127 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* The fast path: check a request, and serve it under one hold of the arena's lock. */
+#include "arena.h"
+#include "request.h"
+#include "trace.h"
+
+#define ALLOC_FLAGS (BUDDY_ARENA_ALLOC_NOWAIT | BUDDY_ARENA_ALLOC_ASYNC | BUDDY_ARENA_ALLOC_HIGH)
+
+static int parse_want(const struct buddy_arena *arena, const struct buddy_arena_alloc *args,
+		      struct buddy_want *want)
+{
+	u64 align = args->align_bytes;
+
+	if ((args->flags & ~ALLOC_FLAGS) || args->mobility > BUDDY_ARENA_AUTO)
+		return -EOPNOTSUPP;
+	if (!args->size || args->reserved0 || args->reserved1)
+		return -EINVAL;
+	if (args->size > BIT_ULL(63))
+		return -EOVERFLOW;
+
+	want->core_flags = args->flags & BUDDY_ARENA_ALLOC_HIGH ? BA_HIGH : 0;
+	if (align) {
+		if ((align & (align - 1)) || align > buddy_max_align(&arena->memory))
+			return -EINVAL;
+		if (align > PAGE_SIZE)
+			want->core_flags |= BA_ALIGN(ilog2(align) - PAGE_SHIFT);
+	}
+
+	/* All sizes beyond the arena's are refused alike, so one that fits 32 bits stands for them. */
+	want->granules =
+		min_t(u64, (args->size + PAGE_SIZE - 1) >> PAGE_SHIFT, BUDDY_MAX_PAGES + 1);
+	want->size = args->size;
+	want->max_move_bytes = args->max_move_bytes;
+	want->flags = args->flags;
+	want->timeout_ms = args->timeout_ms;
+	want->mobility = args->mobility;
+	return 0;
+}
+
+void buddy_note_served(struct buddy_arena *arena, const struct buddy_want *want,
+		       const struct buddy_block *block, struct buddy_arena_alloc *args)
+{
+	lockdep_assert_held(&arena->lock);
+	args->handle = block->handle;
+	args->bytes = buddy_bytes(block->range.granules);
+	args->offset = buddy_bytes(block->range.offset);
+	args->phys = buddy_phys(block->client, block->range.offset);
+
+	arena->stats.served++;
+	arena->stats.requested_bytes += want->size;
+	arena->stats.granted_bytes += args->bytes;
+	trace_buddy_arena_alloc(arena, block, want);
+}
+
+void buddy_note_refused(struct buddy_arena *arena, const struct buddy_want *want, int err)
+{
+	lockdep_assert_held(&arena->lock);
+	arena->stats.refused++;
+	arena->stats.refused_no_space += err == -ENOSPC;
+	arena->stats.refused_immovable += err == -EBUSY;
+	arena->stats.refused_quota += err == -EDQUOT;
+	arena->stats.refused_timeout += err == -ETIMEDOUT;
+	trace_buddy_arena_refusal(arena, want, err);
+}
+
+/* There is no room now. Returns -EAGAIN if waiting or moving might make some. */
+static int judge_shortage(struct buddy_arena *arena, const struct buddy_want *want, u32 granules)
+{
+	u32 free = ba_free_granules(arena->core->space);
+	u32 coming = arena->granules_in[BUDDY_WIPING] + arena->reserved_granules;
+
+	/* Holds are polled, so some may have ended unnoticed. A request that can wait checks. */
+	if (!(want->flags & BUDDY_ARENA_ALLOC_NOWAIT))
+		coming += arena->granules_in[BUDDY_HELD];
+
+	if (free + coming < granules)
+		return -ENOSPC;
+	return coming || arena->core->planner ? -EAGAIN : -EBUSY;
+}
+
+/* Serve @want from free memory, or say why not. */
+int buddy_try_alloc(struct buddy_client *client, const struct buddy_want *want,
+		    struct buddy_arena_alloc *args)
+{
+	struct buddy_arena *arena = client->arena;
+	struct buddy_block *block;
+	struct ba_range range;
+
+	lockdep_assert_held(&arena->lock);
+	if (unlikely(!arena->spare_handles))
+		return -ENFILE;
+
+	range = ba_alloc(arena->core->space, want->granules, want->core_flags);
+	if (unlikely(!range.granules))
+		return judge_shortage(arena, want, ba_round(buddy_policy(arena), want->granules));
+
+	block = buddy_handle_open(client, want);
+	buddy_block_place(arena, block, range);
+	buddy_note_served(arena, want, block, args);
+	return 0;
+}
+
+/* Carry out one struct buddy_arena_alloc. Its timeout runs from @since, or from now if that is 0. */
+int buddy_alloc(struct buddy_client *client, struct buddy_arena_alloc *args, ktime_t since)
+{
+	struct buddy_arena *arena = client->arena;
+	struct buddy_want want;
+	bool wait;
+	int err;
+
+	want.trace_start_ns = buddy_trace_start(trace_buddy_arena_alloc_enabled() ||
+						trace_buddy_arena_refusal_enabled());
+	want.since = since;
+	err = parse_want(arena, args, &want);
+	if (err)
+		return err;
+
+	spin_lock(&arena->lock);
+	arena->stats.requests++;
+	err = buddy_try_alloc(client, &want, args);
+	wait = err == -EAGAIN && !(want.flags & BUDDY_ARENA_ALLOC_NOWAIT);
+	if (unlikely(err) && !wait)
+		buddy_note_refused(arena, &want, err);
+	spin_unlock(&arena->lock);
+
+	return unlikely(wait) ? buddy_request_submit(client, &want, args) : err;
+}

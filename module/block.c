@@ -1,0 +1,217 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* The handle table. It is made at load, so that a request needs no kernel allocator. */
+#include <linux/nospec.h>
+#include <linux/vmalloc.h>
+
+#include "arena.h"
+
+/* Entries beyond one a page, so that requests can wait in an arena full of single pages. */
+#define HANDLES_FOR_WAITING (4 * BUDDY_ARENA_MAX_PENDING)
+
+int buddy_blocks_init(struct buddy_arena *arena, u32 max_blocks)
+{
+	u32 pages = arena->memory.pages, index;
+
+	arena->max_blocks = min_not_zero(max_blocks, pages + HANDLES_FOR_WAITING);
+	arena->spare_handles = arena->max_blocks;
+	arena->index_bits = order_base_2(arena->max_blocks);
+	INIT_LIST_HEAD(&arena->unused);
+
+	arena->blocks = vzalloc(array_size(arena->max_blocks, sizeof(*arena->blocks)));
+	arena->block_at = vzalloc(array_size(pages, sizeof(*arena->block_at)));
+	if (!arena->blocks || !arena->block_at) {
+		buddy_blocks_exit(arena);
+		return -ENOMEM;
+	}
+
+	for (index = 0; index < arena->max_blocks; index++) {
+		struct buddy_block *block = &arena->blocks[index];
+
+		block->handle = index;
+		mutex_init(&block->lock);
+		INIT_LIST_HEAD(&block->event_link);
+		list_add_tail(&block->link, &arena->unused);
+		cond_resched();
+	}
+	return 0;
+}
+
+void buddy_blocks_exit(struct buddy_arena *arena)
+{
+	vfree(arena->block_at);
+	vfree(arena->blocks);
+}
+
+/* The caller has seen that there is a spare handle, and goes on to give the entry a state. */
+struct buddy_block *buddy_handle_open(struct buddy_client *client, const struct buddy_want *want)
+{
+	struct buddy_arena *arena = client->arena;
+	struct buddy_block *block = list_first_entry(&arena->unused, struct buddy_block, link);
+
+	lockdep_assert_held(&arena->lock);
+	arena->spare_handles--;
+	list_move_tail(&block->link, &client->blocks);
+	block->handle += BIT_ULL(arena->index_bits);
+	block->client = client;
+	block->mobility = want->mobility;
+	block->align_order = want->core_flags & BA_ALIGN_MASK;
+	block->mapped = false;
+	/* Whoever knows physical addresses can have a device write to any of its blocks. */
+	block->written = client->sees_phys;
+	return block;
+}
+
+/* Make the handle stale, and discard its events and its pins. */
+void buddy_handle_close(struct buddy_block *block)
+{
+	lockdep_assert_held(&block->client->arena->lock);
+	if (block->state != BUDDY_LIVE)
+		block->client->nr_pending--;
+	list_del_init(&block->link);
+	list_del_init(&block->event_link);
+	block->events = 0;
+	block->pins = 0;
+	block->client = NULL;
+}
+
+struct buddy_block *buddy_handle_find(struct buddy_client *client, u64 handle)
+{
+	struct buddy_arena *arena = client->arena;
+	u32 index = handle & (BIT_ULL(arena->index_bits) - 1);
+	struct buddy_block *block;
+
+	lockdep_assert_held(&arena->lock);
+	if (index >= arena->max_blocks || handle == index)
+		return ERR_PTR(-ENOENT);
+
+	block = &arena->blocks[array_index_nospec(index, arena->max_blocks)];
+	if (handle > block->handle)
+		return ERR_PTR(-ENOENT);
+	if (handle < block->handle || !block->client)
+		return ERR_PTR(-ESTALE);
+	return block->client == client ? block : ERR_PTR(-EACCES);
+}
+
+/* Like buddy_handle_find(), for a handle that has memory. */
+struct buddy_block *buddy_block_find(struct buddy_client *client, u64 handle)
+{
+	struct buddy_block *block = buddy_handle_find(client, handle);
+
+	if (!IS_ERR(block) && block->state != BUDDY_LIVE)
+		return ERR_PTR(-EINPROGRESS);
+	return block;
+}
+
+static struct buddy_block *find_unlocked(struct buddy_client *client, u64 handle)
+{
+	struct buddy_block *block;
+
+	spin_lock(&client->arena->lock);
+	block = buddy_block_find(client, handle);
+	spin_unlock(&client->arena->lock);
+	return block;
+}
+
+/* Returns with block->lock held, which keeps the handle valid and the block where it is. */
+struct buddy_block *buddy_block_find_lock(struct buddy_client *client, u64 handle)
+{
+	struct buddy_block *block = find_unlocked(client, handle), *again;
+
+	if (IS_ERR(block))
+		return block;
+
+	mutex_lock(&block->lock);
+	again = find_unlocked(client, handle);
+	if (IS_ERR(again))
+		mutex_unlock(&block->lock);
+	return again;
+}
+
+/* The live block that starts at @offset, if there is one. */
+struct buddy_block *buddy_block_at(struct buddy_arena *arena, u32 offset)
+{
+	struct buddy_block *block = &arena->blocks[arena->block_at[offset]];
+
+	lockdep_assert_held(&arena->lock);
+	return block->state == BUDDY_LIVE && block->range.offset == offset ? block : NULL;
+}
+
+void buddy_block_set_state(struct buddy_arena *arena, struct buddy_block *block,
+			   enum buddy_state state)
+{
+	lockdep_assert_held(&arena->lock);
+	arena->granules_in[block->state] -= block->range.granules;
+	arena->granules_in[state] += block->range.granules;
+	block->state = state;
+}
+
+bool buddy_block_movable(const struct buddy_block *block)
+{
+	if (block->state != BUDDY_LIVE || block->pins || block->excluded)
+		return false;
+	return block->mobility == BUDDY_ARENA_AUTO ||
+	       (block->mobility == BUDDY_ARENA_ASK && block->client);
+}
+
+static void enter_map(struct buddy_arena *arena, struct buddy_block *block)
+{
+	if (!arena->core->map)
+		return;
+	arena->block_at[block->range.offset] = block - arena->blocks;
+	ba_map_add(arena->core->map, block->range, block->align_order, buddy_block_movable(block));
+}
+
+/* Give a handle the memory that has been taken for it. */
+void buddy_block_place(struct buddy_arena *arena, struct buddy_block *block, struct ba_range range)
+{
+	lockdep_assert_held(&arena->lock);
+	block->range = range;
+	block->window = NULL;
+	block->state = BUDDY_LIVE;
+	arena->granules_in[BUDDY_LIVE] += range.granules;
+	arena->peak_live_granules = max(arena->peak_live_granules, arena->granules_in[BUDDY_LIVE]);
+	arena->nr_blocks++;
+	enter_map(arena, block);
+}
+
+void buddy_block_relocate(struct buddy_arena *arena, struct buddy_block *block, u32 to)
+{
+	lockdep_assert_held(&block->lock);
+	lockdep_assert_held(&arena->lock);
+	ba_map_remove(arena->core->map, block->range);
+	block->range.offset = to;
+	enter_map(arena, block);
+}
+
+/* To be called after any change to what buddy_block_movable() looks at. */
+void buddy_block_update(struct buddy_arena *arena, struct buddy_block *block)
+{
+	bool movable = buddy_block_movable(block);
+
+	lockdep_assert_held(&arena->lock);
+	if (arena->core->map)
+		ba_map_set_movable(arena->core->map, block->range, movable);
+	if (block->planned && !movable) {
+		WRITE_ONCE(arena->plan_spoiled, true);
+		wake_up(&arena->mover_wait);
+	}
+}
+
+/* Return an entry whose handle has ended to the table, and any memory that it has to the core. */
+void buddy_block_recycle(struct buddy_arena *arena, struct buddy_block *block)
+{
+	lockdep_assert_held(&arena->lock);
+	if (block->state >= BUDDY_LIVE) {
+		if (arena->core->map)
+			ba_map_remove(arena->core->map, block->range);
+		ba_free(arena->core->space, block->range);
+		arena->granules_in[block->state] -= block->range.granules;
+	}
+	block->state = BUDDY_UNUSED;
+	block->answer = BUDDY_NOT_ASKED;
+	block->planned = false;
+	block->balked = false;
+	block->excluded = false;
+	list_move(&block->link, &arena->unused);
+	arena->spare_handles++;
+}

@@ -1,0 +1,201 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * Freeing. Free memory is always zero and out of everybody's reach, so a block goes back to the
+ * core only after its mappings are gone, the kernel has let go of its pages, and it has been wiped.
+ */
+#include "request.h"
+#include "trace.h"
+
+/* Nothing tells us when a page's last other reference goes, so held blocks are polled. */
+#define HELD_POLL_MS 50
+
+static void give_back(struct buddy_arena *arena, struct buddy_block *block)
+{
+	lockdep_assert_held(&arena->lock);
+	buddy_block_recycle(arena, block);
+	arena->nr_returns++;
+	buddy_queue_kick(arena);
+}
+
+static void start_wiping(struct buddy_arena *arena, struct buddy_block *block, bool defer)
+{
+	lockdep_assert_held(&arena->lock);
+	buddy_block_set_state(arena, block, BUDDY_WIPING);
+	block->wipe_ticket = ++arena->last_wipe_ticket;
+	list_move_tail(&block->link, &arena->wiping);
+	if (defer) {
+		list_add_tail(&block->defer_link, &arena->deferred);
+		queue_work(arena->wq, &arena->wipe_work);
+	}
+}
+
+/* Have all the wipes up to @ticket ended? */
+bool buddy_wiped_through(struct buddy_arena *arena, u64 ticket)
+{
+	struct buddy_block *oldest;
+	bool wiped;
+
+	spin_lock(&arena->lock);
+	oldest = list_first_entry_or_null(&arena->wiping, struct buddy_block, link);
+	wiped = !oldest || oldest->wipe_ticket > ticket;
+	spin_unlock(&arena->lock);
+	return wiped;
+}
+
+static void set_aside_held(struct buddy_arena *arena, struct buddy_block *block)
+{
+	mutex_lock(&arena->held_lock);
+	spin_lock(&arena->lock);
+	buddy_block_set_state(arena, block, BUDDY_HELD);
+	list_move_tail(&block->link, &arena->held);
+	/* Requests that waited for this wipe must not wait any longer. */
+	buddy_queue_kick(arena);
+	spin_unlock(&arena->lock);
+	mutex_unlock(&arena->held_lock);
+	queue_delayed_work(arena->wq, &arena->held_work, msecs_to_jiffies(HELD_POLL_MS));
+}
+
+/* Takes no lock while it wipes: a WIPING block belongs to whoever was handed it. */
+static void finish_wiping(struct buddy_arena *arena, struct buddy_block *block)
+{
+	if (block->mapped && buddy_memory_held(&arena->memory, block->range, false)) {
+		set_aside_held(arena, block);
+		return;
+	}
+	if (block->written)
+		buddy_memory_wipe(&arena->memory, block->range);
+
+	spin_lock(&arena->lock);
+	if (block->written)
+		arena->stats.wiped_bytes += buddy_bytes(block->range.granules);
+	give_back(arena, block);
+	spin_unlock(&arena->lock);
+}
+
+static void wipe_deferred(struct work_struct *work)
+{
+	struct buddy_arena *arena = container_of(work, struct buddy_arena, wipe_work);
+	struct buddy_block *block;
+
+	for (;;) {
+		spin_lock(&arena->lock);
+		block = list_first_entry_or_null(&arena->deferred, struct buddy_block, defer_link);
+		if (block)
+			list_del_init(&block->defer_link);
+		spin_unlock(&arena->lock);
+		if (!block)
+			return;
+		finish_wiping(arena, block);
+	}
+}
+
+/* Send the blocks whose holds have ended to the wipe worker. */
+void buddy_poll_held(struct buddy_arena *arena)
+{
+	struct buddy_block *block, *tmp;
+
+	mutex_lock(&arena->held_lock);
+	list_for_each_entry_safe(block, tmp, &arena->held, link) {
+		cond_resched();
+		if (buddy_memory_held_now(&arena->memory, block->range, false))
+			continue;
+		spin_lock(&arena->lock);
+		block->mapped = false;
+		start_wiping(arena, block, true);
+		spin_unlock(&arena->lock);
+	}
+	if (!list_empty(&arena->held))
+		queue_delayed_work(arena->wq, &arena->held_work, msecs_to_jiffies(HELD_POLL_MS));
+	mutex_unlock(&arena->held_lock);
+}
+
+static void poll_held(struct work_struct *work)
+{
+	buddy_poll_held(container_of(work, struct buddy_arena, held_work.work));
+}
+
+/* The block's last user has gone. Returns whether the caller must go on to finish_wiping(). */
+static bool retire(struct buddy_arena *arena, struct buddy_block *block, bool defer)
+{
+	lockdep_assert_held(&block->lock);
+	lockdep_assert_held(&arena->lock);
+	arena->nr_blocks--;
+	arena->stats.frees++;
+
+	if (!block->mapped && !block->written && !block->planned) {
+		give_back(arena, block);
+		return false;
+	}
+	start_wiping(arena, block, defer);
+	buddy_block_update(arena, block);
+	return !defer;
+}
+
+/* Called with block->lock held, which it drops. */
+static void free_and_unlock(struct buddy_arena *arena, struct buddy_block *block, bool defer,
+			    u64 start_ns)
+{
+	struct ba_range range = block->range;
+	u64 handle = block->handle;
+	const char *policy;
+	bool wipe;
+
+	buddy_window_revoke(block);
+
+	spin_lock(&arena->lock);
+	policy = buddy_policy(arena)->name;
+	buddy_handle_close(block);
+	wipe = retire(arena, block, defer);
+	spin_unlock(&arena->lock);
+	mutex_unlock(&block->lock);
+
+	if (wipe)
+		finish_wiping(arena, block);
+	trace_buddy_arena_free(arena, policy, handle, range, start_ns);
+}
+
+int buddy_free(struct buddy_client *client, u64 handle, bool defer)
+{
+	u64 start_ns = buddy_trace_start(trace_buddy_arena_free_enabled());
+	struct buddy_block *block = buddy_block_find_lock(client, handle);
+
+	if (block == ERR_PTR(-EINPROGRESS)) {
+		int err = buddy_request_cancel(client, handle);
+
+		if (err != -EEXIST)
+			return err;
+		block = buddy_block_find_lock(client, handle);
+	}
+	if (IS_ERR(block))
+		return PTR_ERR(block);
+
+	free_and_unlock(client->arena, block, defer, start_ns);
+	return 0;
+}
+
+void buddy_free_init(struct buddy_arena *arena)
+{
+	INIT_LIST_HEAD(&arena->wiping);
+	INIT_LIST_HEAD(&arena->deferred);
+	INIT_LIST_HEAD(&arena->held);
+	mutex_init(&arena->held_lock);
+	INIT_WORK(&arena->wipe_work, wipe_deferred);
+	INIT_DELAYED_WORK(&arena->held_work, poll_held);
+}
+
+/* Blocks that are still held are left unwiped to their holders, who free the pages. */
+void buddy_free_exit(struct buddy_arena *arena)
+{
+	struct buddy_block *block, *tmp;
+
+	/* Each can queue the other, but a block that has been through the poll is never held again. */
+	flush_work(&arena->wipe_work);
+	cancel_delayed_work_sync(&arena->held_work);
+	flush_work(&arena->wipe_work);
+
+	list_for_each_entry_safe(block, tmp, &arena->held, link) {
+		spin_lock(&arena->lock);
+		give_back(arena, block);
+		spin_unlock(&arena->lock);
+	}
+}

@@ -1,0 +1,198 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* The ioctls: copying, checking flags and reserved fields, and undoing what could not be reported. */
+#include <linux/string.h>
+#include <linux/uaccess.h>
+
+#include "request.h"
+
+#define IS_ZERO(field) (!memchr_inv(&(field), 0, sizeof(field)))
+#define IS_STRING(field) (strnlen(field, sizeof(field)) < sizeof(field))
+
+static long ioctl_info(struct buddy_client *client, void __user *uarg)
+{
+	struct buddy_arena *arena = client->arena;
+	struct buddy_arena_info info = {
+		.abi_version = BUDDY_ARENA_ABI_VERSION,
+		.flags = client->sees_phys ? BUDDY_ARENA_INFO_PHYS : 0,
+		.index = arena->index,
+		.granule_bytes = PAGE_SIZE,
+		.arena_bytes = buddy_bytes(arena->memory.pages),
+		.max_align_bytes = buddy_max_align(&arena->memory),
+		.phys = buddy_phys(client, 0),
+		.client_id = client->id,
+	};
+	struct buddy_core *core;
+
+	spin_lock(&arena->lock);
+	core = arena->core;
+	if (core->strategy.policy->family == BA_BUDDY)
+		info.flags |= BUDDY_ARENA_INFO_POW2;
+	info.free_bytes = buddy_bytes(ba_free_granules(core->space));
+	info.largest_free_bytes = buddy_bytes(ba_largest_free(core->space));
+	info.high_below_bytes = core->strategy.high_below_bytes;
+	info.over_allocation_bytes = core->strategy.over_allocation_bytes;
+	strscpy_pad(info.policy, core->strategy.policy->name, sizeof(info.policy));
+	strscpy_pad(info.defrag, buddy_defrag_name(core), sizeof(info.defrag));
+	spin_unlock(&arena->lock);
+
+	return copy_to_user(uarg, &info, sizeof(info)) ? -EFAULT : 0;
+}
+
+static long ioctl_alloc(struct buddy_client *client, void __user *uarg)
+{
+	struct buddy_arena_alloc args;
+	int err;
+
+	if (copy_from_user(&args, uarg, sizeof(args)))
+		return -EFAULT;
+
+	err = buddy_alloc(client, &args, 0);
+	if (err)
+		return err;
+
+	if (copy_to_user(uarg, &args, sizeof(args))) {
+		buddy_free(client, args.handle, false);
+		return -EFAULT;
+	}
+	return 0;
+}
+
+static long ioctl_free(struct buddy_client *client, void __user *uarg)
+{
+	struct buddy_arena_free args;
+
+	if (copy_from_user(&args, uarg, sizeof(args)))
+		return -EFAULT;
+	if (args.flags & ~BUDDY_ARENA_FREE_DEFER)
+		return -EOPNOTSUPP;
+	if (args.reserved)
+		return -EINVAL;
+	return buddy_free(client, args.handle, args.flags & BUDDY_ARENA_FREE_DEFER);
+}
+
+static long ioctl_map(struct buddy_client *client, void __user *uarg)
+{
+	struct buddy_arena_map args;
+	int err;
+
+	if (copy_from_user(&args, uarg, sizeof(args)))
+		return -EFAULT;
+	if (args.flags)
+		return -EOPNOTSUPP;
+	if (args.reserved)
+		return -EINVAL;
+
+	err = buddy_window_open(client, &args);
+	if (err)
+		return err;
+	return copy_to_user(uarg, &args, sizeof(args)) ? -EFAULT : 0;
+}
+
+/* QUERY, PIN and UNPIN differ only in what they add to the pin count. */
+static long ioctl_block(struct buddy_client *client, void __user *uarg, int pins)
+{
+	struct buddy_arena_block args;
+	int err;
+
+	if (copy_from_user(&args, uarg, sizeof(args)))
+		return -EFAULT;
+	if (args.flags)
+		return -EOPNOTSUPP;
+	if (args.reserved0 || !IS_ZERO(args.reserved1))
+		return -EINVAL;
+
+	/* An unpin cannot be undone, since the block may move at once. So try the pointer first. */
+	if (pins < 0 && copy_to_user(uarg, &args, sizeof(args)))
+		return -EFAULT;
+
+	err = buddy_pin(client, &args, pins);
+	if (err)
+		return err;
+
+	if (copy_to_user(uarg, &args, sizeof(args))) {
+		if (pins)
+			buddy_pin(client, &args, -pins);
+		return -EFAULT;
+	}
+	return 0;
+}
+
+static long ioctl_eventfd(struct buddy_client *client, void __user *uarg)
+{
+	struct buddy_arena_eventfd args;
+
+	if (copy_from_user(&args, uarg, sizeof(args)))
+		return -EFAULT;
+	if (args.flags)
+		return -EOPNOTSUPP;
+	return buddy_set_eventfd(client, args.fd);
+}
+
+static long ioctl_reply(struct buddy_client *client, void __user *uarg)
+{
+	struct buddy_arena_reply args;
+
+	if (copy_from_user(&args, uarg, sizeof(args)))
+		return -EFAULT;
+	if (args.reserved || args.answer > BUDDY_ARENA_ACCEPT)
+		return -EINVAL;
+	return buddy_reply(client, args.handle, args.answer == BUDDY_ARENA_ACCEPT);
+}
+
+static long ioctl_configure(struct buddy_client *client, void __user *uarg)
+{
+	struct buddy_strategy strategy;
+	struct buddy_arena_config args;
+	int err;
+
+	if (!capable(CAP_SYS_ADMIN))
+		return -EPERM;
+	if (copy_from_user(&args, uarg, sizeof(args)))
+		return -EFAULT;
+	if (!IS_STRING(args.policy) || !IS_STRING(args.defrag) || !IS_ZERO(args.reserved))
+		return -EINVAL;
+
+	err = buddy_strategy_set_policy(&strategy, args.policy);
+	if (err)
+		return err;
+	strscpy_pad(strategy.defrag, args.defrag, sizeof(strategy.defrag));
+	strategy.high_below_bytes = args.high_below_bytes;
+	strategy.over_allocation_bytes = args.over_allocation_bytes;
+	return buddy_configure(client->arena, &strategy);
+}
+
+/* Apart from ALLOC, so that the fast path does not pay for the others' stack frames. */
+static noinline long ioctl_other(struct file *file, unsigned int cmd, void __user *uarg)
+{
+	struct buddy_client *client = file->private_data;
+
+	switch (cmd) {
+	case BUDDY_ARENA_IOC_INFO:
+		return ioctl_info(client, uarg);
+	case BUDDY_ARENA_IOC_FREE:
+		return ioctl_free(client, uarg);
+	case BUDDY_ARENA_IOC_MAP:
+		return ioctl_map(client, uarg);
+	case BUDDY_ARENA_IOC_QUERY:
+		return ioctl_block(client, uarg, 0);
+	case BUDDY_ARENA_IOC_PIN:
+		return ioctl_block(client, uarg, 1);
+	case BUDDY_ARENA_IOC_UNPIN:
+		return ioctl_block(client, uarg, -1);
+	case BUDDY_ARENA_IOC_EVENTFD:
+		return ioctl_eventfd(client, uarg);
+	case BUDDY_ARENA_IOC_REPLY:
+		return ioctl_reply(client, uarg);
+	case BUDDY_ARENA_IOC_CONFIGURE:
+		return ioctl_configure(client, uarg);
+	default:
+		return -ENOTTY;
+	}
+}
+
+long buddy_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
+{
+	if (cmd == BUDDY_ARENA_IOC_ALLOC)
+		return ioctl_alloc(file->private_data, (void __user *)arg);
+	return ioctl_other(file, cmd, (void __user *)arg);
+}

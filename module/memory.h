@@ -1,0 +1,64 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#ifndef BUDDY_ARENA_MEMORY_H
+#define BUDDY_ARENA_MEMORY_H
+
+#include <linux/device.h>
+#include <linux/mm.h>
+
+#include "core/core.h"
+
+/* Keeps a block's index, and a size that is rounded up to a power of two, within 32 bits. */
+#define BUDDY_MAX_PAGES (1U << 30)
+
+/**
+ * struct buddy_memory - the contiguous memory behind an arena
+ * @dev: the device that owns it
+ * @phys: where it starts
+ * @vaddr: the kernel's mapping of it
+ * @pages: its length
+ * @release: gives it back to where it came from
+ */
+struct buddy_memory {
+	struct device *dev;
+	phys_addr_t phys;
+	void *vaddr;
+	u32 pages;
+	void (*release)(const struct buddy_memory *memory);
+};
+
+static inline u64 buddy_bytes(u64 granules)
+{
+	return granules << PAGE_SHIFT;
+}
+
+static inline unsigned long buddy_pfn(const struct buddy_memory *memory, u32 offset)
+{
+	return PHYS_PFN(memory->phys) + offset;
+}
+
+static inline struct page *buddy_page(const struct buddy_memory *memory, u32 offset)
+{
+	return pfn_to_page(buddy_pfn(memory, offset));
+}
+
+static inline void *buddy_vaddr(const struct buddy_memory *memory, u32 offset)
+{
+	return memory->vaddr + buddy_bytes(offset);
+}
+
+/* The largest alignment that an offset passes on to its physical address. */
+static inline u64 buddy_max_align(const struct buddy_memory *memory)
+{
+	return BIT_ULL(__ffs64(memory->phys | buddy_bytes(BUDDY_MAX_PAGES)));
+}
+
+/* memory.c */
+void buddy_memory_wipe(const struct buddy_memory *memory, struct ba_range range);
+void buddy_memory_copy(const struct buddy_memory *memory, struct ba_range from, u32 to);
+bool buddy_memory_held_now(const struct buddy_memory *memory, struct ba_range range, bool mapped);
+bool buddy_memory_held(const struct buddy_memory *memory, struct ba_range range, bool mapped);
+
+/* reserve.c */
+int buddy_reserve(struct buddy_memory *memory, u32 pages, int node, u64 max_phys);
+
+#endif

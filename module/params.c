@@ -1,0 +1,183 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* The module's parameters. A list has a value for each arena; a short one repeats its last. */
+#define pr_fmt(fmt) KBUILD_MODNAME ": " fmt
+
+#include <linux/ctype.h>
+#include <linux/module.h>
+#include <linux/nodemask.h>
+
+#include "params.h"
+
+struct list_param {
+	const char *name;
+	const char *fallback;
+	char *values[BUDDY_MAX_ARENAS];
+	unsigned int count;
+};
+
+#define LIST_PARAM(param, default_value, description)                                           \
+	static struct list_param param##_list = { .name = #param, .fallback = default_value };  \
+	module_param_array_named(param, param##_list.values, charp, &param##_list.count, 0400); \
+	MODULE_PARM_DESC(param, description " (default " default_value ")")
+
+LIST_PARAM(size, "64M", "Size of each arena: whole pages, with K, M or G");
+LIST_PARAM(policy, "address-ordered", "Allocation policy");
+LIST_PARAM(defrag, "auto", "Defragmenter, or none");
+LIST_PARAM(high_below, "0", "Serve requests smaller than this from the top");
+LIST_PARAM(over_allocation, "0", "Give a remainder of up to this size to the block");
+LIST_PARAM(node, "any", "NUMA node to reserve on");
+LIST_PARAM(max_phys, "any", "Highest physical address, such as 0xffffffff or 4G");
+LIST_PARAM(max_blocks, "0", "Most handles at once; 0 for one a page");
+LIST_PARAM(name, "", "Name in sysfs, for udev rules");
+
+static bool expose_phys;
+module_param(expose_phys, bool, 0444);
+MODULE_PARM_DESC(expose_phys, "Give physical addresses to every client (default 0)");
+
+static unsigned int ask_timeout_ms = 1000;
+module_param(ask_timeout_ms, uint, 0444);
+MODULE_PARM_DESC(ask_timeout_ms, "How long an owner has to answer a move request (default 1000)");
+
+static unsigned int timeout_ms = 5000;
+module_param(timeout_ms, uint, 0444);
+MODULE_PARM_DESC(timeout_ms, "Deadline of a request that gives none (default 5000)");
+
+/* Unlike memparse(), this rejects overflow and trailing text, and takes "B" and "iB". */
+int buddy_parse_size(const char *text, u64 *bytes)
+{
+	static const char units[] = "KMGT";
+	bool hex = !strncasecmp(text, "0x", 2);
+	size_t len = hex ? 2 : 0;
+	unsigned int shift = 0;
+	const char *unit;
+	char digits[24];
+	u64 number;
+
+	while (hex ? isxdigit(text[len]) : isdigit(text[len]))
+		len++;
+	if (len >= sizeof(digits))
+		return -EINVAL;
+	strscpy(digits, text, len + 1);
+	if (kstrtou64(digits, hex ? 16 : 10, &number))
+		return -EINVAL;
+
+	text += len;
+	unit = *text ? strchr(units, toupper(*text)) : NULL;
+	if (unit) {
+		shift = 10 * (unit - units + 1);
+		text += strcasecmp(text + 1, "iB") ? 1 : 2;
+	}
+	if (*text && strcasecmp(text, "B"))
+		return -EINVAL;
+	return check_shl_overflow(number, shift, bytes) ? -EINVAL : 0;
+}
+
+static const char *value_of(const struct list_param *list, unsigned int i)
+{
+	return list->count ? list->values[min(i, list->count - 1)] : list->fallback;
+}
+
+static int reject(const struct list_param *list, unsigned int i, const char *expected)
+{
+	const char *value = value_of(list, i);
+
+	pr_err("%s=%*pE is not valid: expected %s\n", list->name, (int)strlen(value), value,
+	       expected);
+	return -EINVAL;
+}
+
+static int size_of(const struct list_param *list, unsigned int i, u64 *bytes)
+{
+	if (buddy_parse_size(value_of(list, i), bytes))
+		return reject(list, i, "bytes, or a number with K, M or G");
+	return 0;
+}
+
+/* How many arenas size= asks for. A longer list of anything else is a mistake. */
+int buddy_params_count(void)
+{
+	static const struct list_param *const lists[] = {
+		&policy_list, &defrag_list,   &high_below_list, &over_allocation_list,
+		&node_list,   &max_phys_list, &max_blocks_list, &name_list,
+	};
+	unsigned int i;
+
+	for (i = 0; i < ARRAY_SIZE(lists); i++) {
+		if (lists[i]->count > max(size_list.count, 1U)) {
+			pr_err("%s= has %u values but size= has %u; give a size for each arena\n",
+			       lists[i]->name, lists[i]->count, size_list.count);
+			return -EINVAL;
+		}
+	}
+	return size_list.count;
+}
+
+static int read_tunables(struct buddy_tunables *tunables)
+{
+	if (!timeout_ms || !ask_timeout_ms || ask_timeout_ms > BUDDY_MAX_ASK_TIMEOUT_MS) {
+		pr_err("timeout_ms= must be at least 1, and ask_timeout_ms= from 1 to %u\n",
+		       BUDDY_MAX_ASK_TIMEOUT_MS);
+		return -EINVAL;
+	}
+	tunables->ask_timeout_ms = ask_timeout_ms;
+	tunables->timeout_ms = timeout_ms;
+	return 0;
+}
+
+/* The caller checks the strategy as a whole. */
+int buddy_params_setup(unsigned int i, struct buddy_setup *setup)
+{
+	struct buddy_strategy *strategy = &setup->strategy;
+
+	*setup = (struct buddy_setup){
+		.name = value_of(&name_list, i),
+		.expose_phys = expose_phys,
+	};
+	if (strlen(setup->name) >= BUDDY_ARENA_NAME_LEN)
+		return reject(&name_list, i, "at most 31 bytes");
+	if (kstrtou32(value_of(&max_blocks_list, i), 10, &setup->max_blocks))
+		return reject(&max_blocks_list, i, "a number");
+	if (strscpy(strategy->defrag, value_of(&defrag_list, i), sizeof(strategy->defrag)) < 0)
+		return reject(&defrag_list, i, "a defragmenter's name, auto or none");
+
+	if (buddy_strategy_set_policy(strategy, value_of(&policy_list, i)) ||
+	    size_of(&high_below_list, i, &strategy->high_below_bytes) ||
+	    size_of(&over_allocation_list, i, &strategy->over_allocation_bytes))
+		return -EINVAL;
+	return read_tunables(&setup->tunables);
+}
+
+static bool is_any(const struct list_param *list, unsigned int i)
+{
+	return !strcmp(value_of(list, i), "any");
+}
+
+static int read_node(unsigned int i, int *node)
+{
+	*node = NUMA_NO_NODE;
+	if (is_any(&node_list, i))
+		return 0;
+	if (kstrtoint(value_of(&node_list, i), 10, node) ||
+	    (*node != NUMA_NO_NODE && ((u32)*node >= MAX_NUMNODES || !node_online(*node))))
+		return reject(&node_list, i, "a node that is online, or any");
+	return 0;
+}
+
+int buddy_params_placement(unsigned int i, struct buddy_placement *placement)
+{
+	u64 bytes;
+
+	if (size_of(&size_list, i, &bytes))
+		return -EINVAL;
+	if (!bytes || offset_in_page(bytes) || bytes > buddy_bytes(BUDDY_MAX_PAGES)) {
+		pr_err("size=%llu is not valid: expected 1 to %u whole pages of %lu bytes\n", bytes,
+		       BUDDY_MAX_PAGES, PAGE_SIZE);
+		return -EINVAL;
+	}
+	placement->pages = bytes >> PAGE_SHIFT;
+
+	placement->max_phys = U64_MAX;
+	if (!is_any(&max_phys_list, i) && size_of(&max_phys_list, i, &placement->max_phys))
+		return -EINVAL;
+	return read_node(i, &placement->node);
+}

@@ -1,0 +1,21 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#ifndef BUDDY_ARENA_PARAMS_H
+#define BUDDY_ARENA_PARAMS_H
+
+#include "arena.h"
+
+#define BUDDY_MAX_ARENAS 8
+
+/* Where in memory an arena should be. */
+struct buddy_placement {
+	u32 pages;
+	int node;
+	u64 max_phys;
+};
+
+int buddy_parse_size(const char *text, u64 *bytes);
+int buddy_params_count(void);
+int buddy_params_setup(unsigned int i, struct buddy_setup *setup);
+int buddy_params_placement(unsigned int i, struct buddy_placement *placement);
+
+#endif

@@ -1,0 +1,287 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* /sys/class/misc/buddy_arenaN: state, settings and counters, one value a file. */
+#include <linux/string_helpers.h>
+
+#include "params.h"
+
+static struct buddy_arena *to_arena(struct device *dev)
+{
+	return container_of(dev_get_drvdata(dev), struct buddy_arena, misc);
+}
+
+/* A number that is read under the arena's lock, from an expression in "arena". */
+#define NUMBER_SHOW(file, expression)                                                            \
+	static ssize_t file##_show(struct device *dev, struct device_attribute *attr, char *buf) \
+	{                                                                                        \
+		struct buddy_arena *arena = to_arena(dev);                                       \
+		u64 value;                                                                       \
+                                                                                                 \
+		spin_lock(&arena->lock);                                                         \
+		value = (expression);                                                            \
+		spin_unlock(&arena->lock);                                                       \
+		return sysfs_emit(buf, "%llu\n", value);                                         \
+	}
+
+#define NUMBER_RO(file, expression)   \
+	NUMBER_SHOW(file, expression) \
+	static DEVICE_ATTR_RO(file)
+
+NUMBER_RO(arena_bytes, buddy_bytes(arena->memory.pages));
+NUMBER_RO(granule_bytes, PAGE_SIZE);
+NUMBER_RO(metadata_bytes, arena->core->bytes);
+NUMBER_RO(handle_table_bytes, (u64)arena->max_blocks * sizeof(*arena->blocks) +
+				      (u64)arena->memory.pages * sizeof(*arena->block_at));
+NUMBER_RO(max_blocks, arena->max_blocks);
+NUMBER_RO(free_bytes, buddy_bytes(ba_free_granules(arena->core->space)));
+NUMBER_RO(largest_free_bytes, buddy_bytes(ba_largest_free(arena->core->space)));
+NUMBER_RO(live_bytes, buddy_bytes(arena->granules_in[BUDDY_LIVE]));
+NUMBER_RO(wiping_bytes, buddy_bytes(arena->granules_in[BUDDY_WIPING]));
+NUMBER_RO(held_bytes, buddy_bytes(arena->granules_in[BUDDY_HELD]));
+NUMBER_RO(reserved_bytes, buddy_bytes(arena->reserved_granules));
+NUMBER_RO(peak_live_bytes, buddy_bytes(arena->peak_live_granules));
+NUMBER_RO(blocks, arena->nr_blocks);
+NUMBER_RO(clients, arena->nr_clients);
+NUMBER_RO(waiting_requests, arena->nr_waiting);
+
+/* Escaped, so that the file is one line whatever the name holds. */
+static ssize_t name_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	char escaped[4 * BUDDY_ARENA_NAME_LEN];
+	int len = string_escape_str(to_arena(dev)->name, escaped, sizeof(escaped),
+				    ESCAPE_HEX | ESCAPE_NP, NULL);
+
+	return sysfs_emit(buf, "%.*s\n", len, escaped);
+}
+static DEVICE_ATTR_RO(name);
+
+static ssize_t numa_node_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	return sysfs_emit(buf, "%d\n", page_to_nid(buddy_page(&to_arena(dev)->memory, 0)));
+}
+static DEVICE_ATTR_RO(numa_node);
+
+static struct buddy_strategy read_strategy(struct buddy_arena *arena)
+{
+	struct buddy_strategy strategy;
+
+	spin_lock(&arena->lock);
+	strategy = arena->core->strategy;
+	spin_unlock(&arena->lock);
+	return strategy;
+}
+
+static ssize_t policies_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	ssize_t len = buddy_list_policies(buf, PAGE_SIZE - 1);
+
+	return len + sysfs_emit_at(buf, len, "\n");
+}
+static DEVICE_ATTR_RO(policies);
+
+static ssize_t defrags_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	ssize_t len = buddy_list_defrags(buf, PAGE_SIZE - 1, read_strategy(to_arena(dev)).policy);
+
+	return len + sysfs_emit_at(buf, len, "\n");
+}
+static DEVICE_ATTR_RO(defrags);
+
+static ssize_t policy_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	return sysfs_emit(buf, "%s\n", read_strategy(to_arena(dev)).policy->name);
+}
+
+static ssize_t defrag_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	struct buddy_arena *arena = to_arena(dev);
+	const char *name;
+
+	spin_lock(&arena->lock);
+	name = buddy_defrag_name(arena->core);
+	spin_unlock(&arena->lock);
+	return sysfs_emit(buf, "%s\n", name);
+}
+
+/* What was written, without its newline, if the writer may change settings. */
+static int read_word(const char *buf, char word[BUDDY_ARENA_NAME_LEN])
+{
+	if (!capable(CAP_SYS_ADMIN))
+		return -EPERM;
+	if (strscpy(word, buf, BUDDY_ARENA_NAME_LEN) < 0)
+		return -EINVAL;
+	strim(word);
+	return 0;
+}
+
+static int set_defrag(struct buddy_strategy *strategy, const char *word)
+{
+	strscpy(strategy->defrag, word, sizeof(strategy->defrag));
+	return 0;
+}
+
+static int set_high_below(struct buddy_strategy *strategy, const char *word)
+{
+	return buddy_parse_size(word, &strategy->high_below_bytes);
+}
+
+static int set_over_allocation(struct buddy_strategy *strategy, const char *word)
+{
+	return buddy_parse_size(word, &strategy->over_allocation_bytes);
+}
+
+static int store_strategy(struct device *dev, const char *buf,
+			  int (*set)(struct buddy_strategy *strategy, const char *word))
+{
+	static DEFINE_MUTEX(store_lock); /* so that writers of two files do not undo each other */
+	struct buddy_arena *arena = to_arena(dev);
+	struct buddy_strategy strategy;
+	char word[BUDDY_ARENA_NAME_LEN];
+	int err;
+
+	err = read_word(buf, word);
+	if (err)
+		return err;
+
+	mutex_lock(&store_lock);
+	strategy = read_strategy(arena);
+	err = set(&strategy, word) ?: buddy_configure(arena, &strategy);
+	mutex_unlock(&store_lock);
+	return err;
+}
+
+#define STORE(file, call)                                                              \
+	static ssize_t file##_store(struct device *dev, struct device_attribute *attr, \
+				    const char *buf, size_t count)                     \
+	{                                                                              \
+		return (call) ?: (ssize_t)count;                                       \
+	}                                                                              \
+	static DEVICE_ATTR_RW(file)
+
+#define NUMBER_RW(file, expression, call) \
+	NUMBER_SHOW(file, expression)     \
+	STORE(file, call)
+
+STORE(policy, store_strategy(dev, buf, buddy_strategy_set_policy));
+STORE(defrag, store_strategy(dev, buf, set_defrag));
+NUMBER_RW(high_below_bytes, arena->core->strategy.high_below_bytes,
+	  store_strategy(dev, buf, set_high_below));
+NUMBER_RW(over_allocation_bytes, arena->core->strategy.over_allocation_bytes,
+	  store_strategy(dev, buf, set_over_allocation));
+
+static int store_tunable(struct buddy_arena *arena, const char *buf, u64 *tunable, u64 least,
+			 u64 most)
+{
+	char word[BUDDY_ARENA_NAME_LEN];
+	u64 value;
+	int err;
+
+	err = read_word(buf, word) ?: buddy_parse_size(word, &value);
+	if (err)
+		return err;
+	if (value < least || value > most)
+		return -EINVAL;
+
+	spin_lock(&arena->lock);
+	*tunable = value;
+	spin_unlock(&arena->lock);
+	return 0;
+}
+
+#define TUNABLE(file, least, most)            \
+	NUMBER_RW(file, arena->tunables.file, \
+		  store_tunable(to_arena(dev), buf, &to_arena(dev)->tunables.file, least, most))
+
+TUNABLE(ask_timeout_ms, 1, BUDDY_MAX_ASK_TIMEOUT_MS);
+TUNABLE(timeout_ms, 1, U32_MAX);
+
+static struct attribute *arena_attrs[] = {
+	&dev_attr_name.attr,
+	&dev_attr_policy.attr,
+	&dev_attr_policies.attr,
+	&dev_attr_defrag.attr,
+	&dev_attr_defrags.attr,
+	&dev_attr_high_below_bytes.attr,
+	&dev_attr_over_allocation_bytes.attr,
+	&dev_attr_ask_timeout_ms.attr,
+	&dev_attr_timeout_ms.attr,
+	&dev_attr_arena_bytes.attr,
+	&dev_attr_granule_bytes.attr,
+	&dev_attr_metadata_bytes.attr,
+	&dev_attr_handle_table_bytes.attr,
+	&dev_attr_max_blocks.attr,
+	&dev_attr_numa_node.attr,
+	&dev_attr_free_bytes.attr,
+	&dev_attr_largest_free_bytes.attr,
+	&dev_attr_live_bytes.attr,
+	&dev_attr_wiping_bytes.attr,
+	&dev_attr_held_bytes.attr,
+	&dev_attr_reserved_bytes.attr,
+	&dev_attr_peak_live_bytes.attr,
+	&dev_attr_blocks.attr,
+	&dev_attr_clients.attr,
+	&dev_attr_waiting_requests.attr,
+	NULL,
+};
+
+/* A field of the driver's counters, or of the core's, which start again with a new strategy. */
+struct counter {
+	struct device_attribute attr;
+	size_t offset;
+	bool in_core;
+};
+
+static ssize_t counter_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	const struct counter *counter = container_of(attr, struct counter, attr);
+	struct buddy_arena *arena = to_arena(dev);
+	const void *stats;
+	u64 value;
+
+	spin_lock(&arena->lock);
+	stats = counter->in_core ? (void *)&arena->core->stats : &arena->stats;
+	value = *(const u64 *)(stats + counter->offset);
+	spin_unlock(&arena->lock);
+	return sysfs_emit(buf, "%llu\n", value);
+}
+
+#define COUNTER_IN(type, file, core)                                                             \
+	(&(struct counter){ __ATTR(file, 0444, counter_show, NULL), offsetof(type, file), core } \
+		  .attr.attr)
+#define COUNTER(file) COUNTER_IN(struct buddy_stats, file, false)
+#define CORE_COUNTER(file) COUNTER_IN(struct ba_stats, file, true)
+
+static struct attribute *stats_attrs[] = {
+	COUNTER(requests),
+	COUNTER(served),
+	CORE_COUNTER(served_at_once),
+	CORE_COUNTER(served_by_split),
+	CORE_COUNTER(served_by_join),
+	COUNTER(served_after_moves),
+	COUNTER(refused),
+	COUNTER(refused_no_space),
+	COUNTER(refused_immovable),
+	COUNTER(refused_quota),
+	COUNTER(refused_timeout),
+	CORE_COUNTER(searched_nodes),
+	CORE_COUNTER(searched_most),
+	COUNTER(frees),
+	CORE_COUNTER(frees_joined),
+	CORE_COUNTER(free_chunks),
+	CORE_COUNTER(free_chunks_most),
+	COUNTER(requested_bytes),
+	COUNTER(granted_bytes),
+	COUNTER(wiped_bytes),
+	COUNTER(moved_blocks),
+	COUNTER(moved_bytes),
+	COUNTER(move_requests),
+	COUNTER(move_refusals),
+	COUNTER(move_timeouts),
+	COUNTER(plans),
+	COUNTER(plans_dropped),
+	NULL,
+};
+
+static const struct attribute_group arena_group = { .attrs = arena_attrs };
+static const struct attribute_group stats_group = { .name = "stats", .attrs = stats_attrs };
+
+const struct attribute_group *buddy_groups[] = { &arena_group, &stats_group, NULL };
