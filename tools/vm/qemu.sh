@@ -30,7 +30,8 @@ kvm_usable() {
 add_machine() {
 	case $arch in
 	amd64)
-		qemu=(qemu-system-x86_64 -M pc)
+		# Routing an interrupt through the older board's ACPI takes 20 s under KASAN.
+		qemu=(qemu-system-x86_64 -M q35)
 		cmdline+=" console=ttyS0 no_timer_check"
 		if kvm_usable; then qemu+=(-accel kvm -cpu host); fi
 		;;
@@ -101,7 +102,7 @@ make_qemu_command() {
 		qemu+=(-drive 'file=disk,format=raw,if=none,id=disk,cache=unsafe' -device 'virtio-blk-pci,drive=disk')
 	fi
 	[[ -z $edu ]] || qemu+=(-device 'edu,dma_mask=0xffffffffffffffff')
-	# Self-tests of the ciphers take seconds under emulation.
-	cmdline+=" cryptomgr.notests"
+	# Each of these saves seconds under emulation.
+	cmdline+=" cryptomgr.notests pty.legacy_count=0"
 	qemu+=(-kernel "$kernel_dir/vmlinuz" -initrd initrd -append "$cmdline$append")
 }
