@@ -1,0 +1,48 @@
+/* SPDX-License-Identifier: MIT */
+/* Loading the module, and its files in sysfs. */
+#ifndef LOAD_H
+#define LOAD_H
+
+#include "support.h"
+
+/* Deadlines that never pass in a test, however slow the machine. */
+#define PATIENT_PARAMS "ask_timeout_ms=60000 timeout_ms=100000"
+
+/* $BUDDY_ARENA_KO, which tools/vm/run sets in a guest. Without it nothing is ever loaded. */
+const char *module_path(void);
+/* These return 0 or a negative errno. Unloading waits for the last user to go. */
+__attribute__((format(printf, 1, 2))) int module_load(const char *format, ...);
+int module_unload(void);
+/* Loads one of the kernel's own modules, if the guest has it. */
+bool modprobe(const char *name_and_params);
+
+/*
+ * Provides arena 0, open to every user, with PATIENT_PARAMS and then @params. The last test's load
+ * is used again if it is the same and unspoilt. The module is unloaded when the program ends.
+ */
+void arena_provide(__u64 bytes, const char *params);
+/* Has the next test load afresh. Writing to sysfs through this file implies it. */
+void arena_spoil(void);
+/* Waits until every arena has all its memory free and no client, and says what is left if not. */
+bool arenas_are_whole(void);
+
+/* The text lasts until the next call. */
+const char *sysfs_path(unsigned int arena, const char *file);
+const char *sysfs_text_of(unsigned int arena, const char *file);
+__u64 sysfs_of(unsigned int arena, const char *file);
+
+/* The rest is about arena 0. */
+const char *sysfs_text(const char *file);
+__u64 sysfs(const char *file);
+int sysfs_write(const char *file, const char *text);
+void sysfs_set(const char *file, __u64 value);
+/* How much stats/@name has grown since arena_provide(). */
+__u64 counted(const char *name);
+/* Whether each byte is in exactly one state. Ask only while nothing is going on. */
+bool bytes_add_up(void);
+
+/* Opens the kernel's log at its end, and reads what has come since. */
+int log_open(void);
+const char *log_read(int log);
+
+#endif

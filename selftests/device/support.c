@@ -1,0 +1,200 @@
+// SPDX-License-Identifier: MIT
+#include <errno.h>
+#include <fcntl.h>
+#include <grp.h>
+#include <poll.h>
+#include <setjmp.h>
+#include <signal.h>
+#include <stdarg.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/uio.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "support.h"
+
+#define GOLDEN_RATIO 0x9e3779b97f4a7c15ULL
+
+void die(const char *format, ...)
+{
+	int error = errno;
+	char text[512];
+	va_list args;
+
+	va_start(args, format);
+	vsnprintf(text, sizeof(text), format, args);
+	va_end(args);
+	fprintf(stderr, "# failed: %s (last error: %s)\n", text, strerror(error));
+	abort();
+}
+
+__u64 now_ns(void)
+{
+	struct timespec now;
+
+	must(!clock_gettime(CLOCK_MONOTONIC, &now));
+	return now.tv_sec * 1000000000ULL + now.tv_nsec;
+}
+
+bool nap_unless_overdue(__u64 since_ns)
+{
+	if (now_ns() - since_ns > PATIENCE_MS * 1000000ULL)
+		return false;
+	usleep(2000);
+	return true;
+}
+
+bool readable(int fd, int timeout_ms)
+{
+	struct pollfd wanted = { .fd = fd, .events = POLLIN };
+
+	must(TEMP_FAILURE_RETRY(poll(&wanted, 1, timeout_ms)) >= 0);
+	return wanted.revents & POLLIN;
+}
+
+__u64 pages(__u64 count)
+{
+	return count * getpagesize();
+}
+
+void *shared_memory(size_t bytes)
+{
+	void *memory = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+
+	must(memory != MAP_FAILED);
+	return memory;
+}
+
+__u32 random_below(__u64 *state, __u32 limit)
+{
+	*state = *state * 6364136223846793005ULL + 1;
+	return (*state >> 32) * limit >> 32;
+}
+
+static __u64 pattern_word(__u64 seed, size_t index)
+{
+	return (seed + 1) * GOLDEN_RATIO + index;
+}
+
+void fill(void *data, size_t bytes, __u64 seed)
+{
+	__u64 *words = data;
+
+	for (size_t i = 0; i < bytes / sizeof(*words); i++)
+		words[i] = pattern_word(seed, i);
+}
+
+bool holds(const void *data, size_t bytes, __u64 seed)
+{
+	const __u64 *words = data;
+
+	for (size_t i = 0; i < bytes / sizeof(*words); i++)
+		if (words[i] != pattern_word(seed, i))
+			return false;
+	return true;
+}
+
+bool is_zero(const void *data, size_t bytes)
+{
+	const char *first = data;
+
+	return !bytes || (!*first && !memcmp(first, first + 1, bytes - 1));
+}
+
+static __thread sigjmp_buf after_touch;
+
+static void leave_touch(int signal)
+{
+	siglongjmp(after_touch, signal);
+}
+
+static int touch_signal(volatile char *byte, bool store)
+{
+	struct sigaction action = { .sa_handler = leave_touch }, old_bus, old_segv;
+	int signal;
+
+	sigaction(SIGBUS, &action, &old_bus);
+	sigaction(SIGSEGV, &action, &old_segv);
+	signal = sigsetjmp(after_touch, 1);
+	if (!signal && store)
+		*byte = 0x5a;
+	else if (!signal)
+		(void)*byte;
+	sigaction(SIGBUS, &old_bus, NULL);
+	sigaction(SIGSEGV, &old_segv, NULL);
+	return signal;
+}
+
+int read_signal(const void *address)
+{
+	return touch_signal((char *)address, false);
+}
+
+int write_signal(void *address)
+{
+	return touch_signal(address, true);
+}
+
+__u64 physical_address(const void *address)
+{
+	const __u64 present = 1ULL << 63, pfn_mask = (1ULL << 55) - 1;
+	__u64 entry, page = (uintptr_t)address / pages(1);
+	int fd = open("/proc/self/pagemap", O_RDONLY);
+
+	must(fd >= 0 && !read_signal(address));
+	must(pread64(fd, &entry, sizeof(entry), page * sizeof(entry)) == sizeof(entry));
+	must(entry & present);
+	close(fd);
+	return pages(entry & pfn_mask) + (uintptr_t)address % pages(1);
+}
+
+int hold_in_pipe(void *data, size_t bytes)
+{
+	struct iovec range = { data, bytes };
+	int ends[2];
+
+	must(!pipe2(ends, O_CLOEXEC));
+	must(vmsplice(ends[1], &range, 1, SPLICE_F_NONBLOCK) == (ssize_t)bytes);
+	close(ends[1]);
+	return ends[0];
+}
+
+static int close_after(int fd, ssize_t result)
+{
+	int error = result < 0 ? -errno : 0;
+
+	close(fd);
+	return error;
+}
+
+int read_text(const char *path, char *text, size_t size)
+{
+	int fd = open(path, O_RDONLY);
+	ssize_t length;
+
+	text[0] = '\0';
+	if (fd < 0)
+		return -errno;
+	length = read(fd, text, size - 1);
+	if (length > 0)
+		text[length - (text[length - 1] == '\n')] = '\0';
+	return close_after(fd, length);
+}
+
+int write_text(const char *path, const char *text)
+{
+	int fd = open(path, O_WRONLY);
+
+	if (fd < 0)
+		return -errno;
+	return close_after(fd, write(fd, text, strlen(text)));
+}
+
+void become(uid_t uid)
+{
+	must(!setgroups(0, NULL) && !setresgid(uid, uid, uid) && !setresuid(uid, uid, uid));
+}
