@@ -50,4 +50,4 @@ help: ## list these targets
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1|\2/p' Makefile | \
 		awk -F'|' '{ printf "make %-14s %s\n", $$1, $$2 }'
 
--include userlib/build.mk tools/buddyctl/build.mk selftests/build.mk
+-include userlib/build.mk tools/buddyctl/build.mk selftests/build.mk bench/build.mk
