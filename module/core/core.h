@@ -78,6 +78,7 @@ struct ba_stats {
  * @over_allocation: exact policies give a remainder of up to this many granules to the block
  * @high_below: two-ended policies serve requests smaller than this from the top
  * @stats: where to count, zeroed by the caller, or NULL
+ * @zeroed: the metadata is all zero already, so setting up need not touch most of it
  */
 struct ba_config {
 	const struct ba_policy *policy;
@@ -85,6 +86,7 @@ struct ba_config {
 	u32 over_allocation;
 	u32 high_below;
 	struct ba_stats *stats;
+	bool zeroed;
 };
 
 /* Request flags. The low bits hold the order that the offset must be aligned to. */
@@ -126,5 +128,15 @@ u32 ba_largest_free(const struct ba_arena *arena);
  * no block is larger than @max_block. Both are counted after rounding.
  */
 u64 ba_guaranteed_granules(u32 max_live, u32 max_block);
+
+/* For tests: whether every invariant of the policy holds. It reads all of the metadata. */
+bool ba_check(const struct ba_arena *arena);
+
+/* Loop iterations since set-up. They are counted only when built with BA_COUNT_STEPS. */
+u64 ba_steps(const struct ba_arena *arena);
+
+/* The most steps that one call can take: ba_alloc() or ba_free(), and ba_take() or ba_give(). */
+u64 ba_worst_steps(const struct ba_config *config);
+u64 ba_worst_range_steps(const struct ba_config *config);
 
 #endif

@@ -29,6 +29,9 @@ struct ba_map;
 size_t ba_map_bytes(u32 granules);
 struct ba_map *ba_map_init(void *metadata, u32 granules);
 
+/* The same for metadata that is all zero already, most of which then stays untouched. */
+struct ba_map *ba_map_init_zeroed(void *metadata, u32 granules);
+
 /* These take constant time, whatever the block's size. A move keeps a block's @align_order. */
 void ba_map_add(struct ba_map *map, struct ba_range block, u32 align_order, bool movable);
 void ba_map_remove(struct ba_map *map, struct ba_range block);
@@ -40,7 +43,8 @@ struct ba_defrag_ops;
  * struct ba_defrag - a way to make room
  * @name: what users call it
  * @family: the policies that it suits
- * @complete: with every block movable, it serves any request no larger than the free memory
+ * @complete: with every block movable and no alignment asked for, it serves any request no larger
+ *	than the free memory
  * @ops: private to the core
  */
 struct ba_defrag {
@@ -83,7 +87,7 @@ struct ba_plan {
 
 /**
  * struct ba_planner_config - what a planner is made from
- * @arena: the arena that it plans for
+ * @arena: the arena that it plans for; its @zeroed speaks of the planner's metadata
  * @defrag: one that suits the arena's policy
  * @max_blocks: the most blocks that the map will hold
  * @seed: for defragmenters that choose at random; 0 in every default
@@ -108,7 +112,10 @@ struct ba_planner *ba_planner_init(void *metadata, const struct ba_planner_confi
  */
 bool ba_planner_sync(struct ba_planner *planner, struct ba_map *map);
 
-/* Plan for a request as ba_alloc() takes it. NULL means no. It lasts until the next sync. */
+/*
+ * Plan for a request as ba_alloc() takes it. NULL means no. It lasts until the next sync. In the
+ * kernel this may sleep.
+ */
 const struct ba_plan *ba_plan_make(struct ba_planner *planner, u32 granules, u32 flags);
 
 /* The next range that the plan needs and saw free. Each costs ba_take() a logarithmic time. */
@@ -121,5 +128,8 @@ void ba_plan_grant(struct ba_planner *planner, struct ba_arena *arena);
 
 /* The next range that was claimed or vacated, and that no block ended up in. */
 bool ba_plan_next_spare(struct ba_planner *planner, struct ba_range *range);
+
+/* Loop iterations since set-up, as ba_steps() counts them. */
+u64 ba_planner_steps(const struct ba_planner *planner);
 
 #endif

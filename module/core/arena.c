@@ -1,0 +1,127 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+/* The table of policies, and the calls that lead to them. */
+#include "policy.h"
+
+#define POLICY_ENTRY(name) &ba_##name,
+
+const struct ba_policy *const ba_policies[] = { BA_POLICIES(POLICY_ENTRY) NULL };
+
+const struct ba_policy *ba_policy_find(const char *name)
+{
+	const struct ba_policy *const *policy = ba_policies;
+
+	while (*policy && strcmp((*policy)->name, name) != 0)
+		policy++;
+	return *policy;
+}
+
+bool ba_config_valid(const struct ba_config *config)
+{
+	return config->policy && config->granules && config->granules <= BA_MAX_GRANULES;
+}
+
+size_t ba_arena_bytes(const struct ba_config *config)
+{
+	struct ba_layout layout = {};
+
+	if (!ba_config_valid(config))
+		return 0;
+	ba_carve(&layout, 1, config->policy->ops->state_bytes);
+	config->policy->ops->lay_out(NULL, &layout, config->granules);
+	return ba_layout_bytes(&layout);
+}
+
+struct ba_arena *ba_arena_init(void *metadata, const struct ba_config *config)
+{
+	struct ba_layout layout = { .base = metadata, .zeroed = config->zeroed };
+	const struct ba_policy_ops *ops = config->policy->ops;
+	struct ba_arena *arena = metadata;
+
+	ba_carve_zeroed(&layout, 1, ops->state_bytes);
+	arena->ops = ops;
+	arena->stats = config->stats;
+	arena->granules = config->granules;
+	arena->over_allocation = config->over_allocation;
+	arena->high_below = config->high_below;
+	ops->lay_out(arena, &layout, config->granules);
+	ops->give(arena, ba_range(0, config->granules));
+	return arena;
+}
+
+u32 ba_round(const struct ba_policy *policy, u32 granules)
+{
+	return policy->family == BA_BUDDY ? 1U << ba_order(granules) : granules;
+}
+
+struct ba_range ba_alloc(struct ba_arena *arena, u32 granules, u32 flags)
+{
+	if (ba_unlikely(granules - 1 >= arena->granules))
+		return BA_NO_RANGE;
+	return arena->ops->alloc(arena, granules, flags);
+}
+
+void ba_free(struct ba_arena *arena, struct ba_range block)
+{
+	arena->ops->free(arena, block);
+}
+
+bool ba_take(struct ba_arena *arena, struct ba_range range)
+{
+	if ((u64)range.offset + range.granules > arena->granules)
+		return false;
+	return !range.granules || arena->ops->take(arena, range);
+}
+
+void ba_give(struct ba_arena *arena, struct ba_range range)
+{
+	if (range.granules)
+		arena->ops->give(arena, range);
+}
+
+u32 ba_free_granules(const struct ba_arena *arena)
+{
+	return arena->free_granules;
+}
+
+u32 ba_largest_free(const struct ba_arena *arena)
+{
+	return arena->ops->largest(arena);
+}
+
+u64 ba_guaranteed_granules(u32 max_live, u32 max_block)
+{
+	u64 blocks;
+	u32 order;
+
+	if (!max_live || !max_block)
+		return 0;
+	order = ba_order(ba_min(max_block, BA_MAX_GRANULES));
+	blocks = ((max_live - 1) >> order) + 1ULL;
+	return (blocks << order) * (order + 2) >> 1;
+}
+
+bool ba_tally_agrees(const struct ba_tally *tally, const struct ba_arena *arena)
+{
+	return tally->granules == arena->free_granules &&
+	       (!arena->stats || tally->chunks == arena->stats->free_chunks);
+}
+
+bool ba_check(const struct ba_arena *arena)
+{
+	return arena->ops->check(arena);
+}
+
+u64 ba_steps(const struct ba_arena *arena)
+{
+	return *arena->steps;
+}
+
+u64 ba_worst_steps(const struct ba_config *config)
+{
+	return config->policy->ops->worst_steps(config->granules, false);
+}
+
+u64 ba_worst_range_steps(const struct ba_config *config)
+{
+	return config->policy->ops->worst_steps(config->granules, true);
+}

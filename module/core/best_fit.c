@@ -1,0 +1,147 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+/*
+ * best-fit: the smallest free block that is large enough, and of those the lowest.
+ *
+ * Each order keeps its free blocks in a summarised bitmap: 2 bits a granule in all.
+ *
+ * Worst case: one bitmap update for each order, which is O(log N) of at most six words each.
+ */
+#include "buddy.h"
+#include "ranked.h"
+
+struct best_fit {
+	struct ba_arena arena;
+	u32 orders; /* those that have a free block */
+	struct ba_ranked free; /* of offset >> order */
+};
+
+static void best_fit_lay_out(struct ba_arena *arena, struct ba_layout *layout, u32 granules)
+{
+	struct best_fit *fit = (struct best_fit *)arena;
+
+	for (u32 order = 0; order <= ba_log2(granules); order++)
+		ba_bitmap_lay_out(fit ? &fit->free.others[order] : NULL, layout, granules >> order,
+				  fit ? arena->steps : NULL);
+	if (fit)
+		memset(fit->free.lowest, 0xff, sizeof(fit->free.lowest));
+}
+
+static ba_inline bool listed(const struct ba_arena *arena, u32 offset, u32 order)
+{
+	return ba_ranked_has(&((const struct best_fit *)arena)->free, order, offset >> order);
+}
+
+static ba_inline void unlist(struct ba_arena *arena, u32 offset, u32 order)
+{
+	struct best_fit *fit = (struct best_fit *)arena;
+
+	ba_ranked_remove(&fit->free, order, offset >> order);
+	fit->orders &= ~((u32)(fit->free.lowest[order] == BA_NONE) << order);
+}
+
+static ba_inline u32 release(struct ba_arena *arena, u32 offset, u32 order)
+{
+	struct best_fit *fit = (struct best_fit *)arena;
+	u32 joins = 0;
+
+	for (; listed(arena, offset ^ 1U << order, order); order++, joins++) {
+		ba_step(arena);
+		unlist(arena, offset ^ 1U << order, order);
+	}
+	fit->orders |= 1U << order;
+	ba_ranked_add(&fit->free, order, offset >> order);
+	return joins;
+}
+
+static const struct ba_buddy_ops blocks = { listed, unlist, release };
+
+static struct ba_range best_fit_alloc(struct ba_arena *arena, u32 granules, u32 flags)
+{
+	struct best_fit *fit = (struct best_fit *)arena;
+	u32 order = ba_order(granules), found, offset;
+
+	if (ba_unlikely((flags & BA_ALIGN_MASK) > order))
+		return ba_buddy_alloc_aligned(arena, order, flags & BA_ALIGN_MASK);
+	if (ba_unlikely(!(fit->orders >> order)))
+		return BA_NO_RANGE;
+
+	found = order + ba_ctz32(fit->orders >> order);
+	offset = fit->free.lowest[found] << found;
+	unlist(arena, offset, found);
+	/* The orders between were empty, or one of them would have been the best fit. */
+	fit->orders |= (1U << found) - (1U << order);
+	for (u32 half = order; half < found; half++) {
+		ba_step(arena);
+		fit->free.lowest[half] = (offset >> half) + 1;
+	}
+	arena->free_granules -= 1U << order;
+	ba_count_alloc(arena, 0, found - order, 1);
+	return ba_range(offset, 1U << order);
+}
+
+static void best_fit_free(struct ba_arena *arena, struct ba_range block)
+{
+	ba_buddy_free(arena, block, &blocks);
+}
+
+static bool best_fit_take(struct ba_arena *arena, struct ba_range range)
+{
+	return ba_buddy_take(arena, range, &blocks);
+}
+
+static void best_fit_give(struct ba_arena *arena, struct ba_range range)
+{
+	ba_buddy_give(arena, range, &blocks);
+}
+
+static u32 best_fit_largest(const struct ba_arena *arena)
+{
+	return ba_largest_of_orders(((const struct best_fit *)arena)->orders);
+}
+
+static bool best_fit_check(const struct ba_arena *arena)
+{
+	const struct best_fit *fit = (const struct best_fit *)arena;
+	struct ba_tally tally = {};
+	bool sound = true;
+
+	for (u32 order = 0; order <= ba_log2(arena->granules); order++) {
+		const struct ba_bitmap *others = &fit->free.others[order];
+		u32 index = fit->free.lowest[order];
+
+		sound &= ba_bitmap_check(others, arena->granules >> order);
+		sound &= (index != BA_NONE) == (fit->orders >> order & 1);
+		for (; sound && index != BA_NONE; index = ba_bitmap_next(others, index + 1)) {
+			sound &=
+				ba_buddy_check_block(arena, index << order, order, &blocks, &tally);
+			sound &= !listed(arena, (index ^ 1) << order, order);
+		}
+	}
+	return sound && ba_tally_agrees(&tally, arena);
+}
+
+static u64 best_fit_worst_steps(u32 granules, bool ranges)
+{
+	u32 each_order = 2 * ba_bitmap_levels(granules) + 2;
+
+	return (ba_log2(granules) + 1ULL) * each_order * (ranges ? 3 : 1);
+}
+
+static const struct ba_policy_ops best_fit_ops = {
+	.state_bytes = sizeof(struct best_fit),
+	.lay_out = best_fit_lay_out,
+	.alloc = best_fit_alloc,
+	.free = best_fit_free,
+	.take = best_fit_take,
+	.give = best_fit_give,
+	.largest = best_fit_largest,
+	.check = best_fit_check,
+	.worst_steps = best_fit_worst_steps,
+};
+
+const struct ba_policy ba_best_fit = {
+	.name = "best-fit",
+	.family = BA_BUDDY,
+	.bounded = true,
+	.ops = &best_fit_ops,
+};

@@ -1,0 +1,87 @@
+/* SPDX-License-Identifier: GPL-2.0-only OR MIT */
+/*
+ * A set of integers, as a bitmap under 64-way summaries. A bit of one level says that a word of the
+ * level below is not zero. The top level is one word, and every call visits a level at most twice.
+ */
+#ifndef BA_BITMAP_H
+#define BA_BITMAP_H
+
+#include "util.h"
+
+#define BA_BITMAP_LEVELS 6
+
+struct ba_bitmap {
+	u64 *level[BA_BITMAP_LEVELS];
+	u32 top;
+#ifdef BA_COUNT_STEPS
+	u64 *steps;
+#endif
+};
+
+/* An empty set of 0 to @most. While @layout only measures, @bitmap is NULL. */
+void ba_bitmap_lay_out(struct ba_bitmap *bitmap, struct ba_layout *layout, u32 most, u64 *steps);
+u32 ba_bitmap_levels(u32 most);
+bool ba_bitmap_check(const struct ba_bitmap *bitmap, u32 most);
+
+/* The nearest member at or beyond @index, or BA_NONE. */
+u32 ba_bitmap_next(const struct ba_bitmap *bitmap, u32 index);
+u32 ba_bitmap_prev(const struct ba_bitmap *bitmap, u32 index);
+
+static ba_inline bool ba_bitmap_test(const struct ba_bitmap *bitmap, u32 index)
+{
+	return bitmap->level[0][index >> 6] >> (index & 63) & 1;
+}
+
+static ba_inline bool ba_bitmap_empty(const struct ba_bitmap *bitmap)
+{
+	return !*bitmap->level[bitmap->top];
+}
+
+static ba_inline void ba_bitmap_set(struct ba_bitmap *bitmap, u32 index)
+{
+	for (u32 level = 0;; level++, index >>= 6) {
+		u64 *word = &bitmap->level[level][index >> 6];
+		u64 old = *word;
+
+		ba_step(bitmap);
+		*word = old | ba_bit(index);
+		if (old || level == bitmap->top)
+			return;
+	}
+}
+
+static ba_inline void ba_bitmap_clear(struct ba_bitmap *bitmap, u32 index)
+{
+	for (u32 level = 0;; level++, index >>= 6) {
+		u64 *word = &bitmap->level[level][index >> 6];
+
+		ba_step(bitmap);
+		*word &= ~ba_bit(index);
+		if (*word || level == bitmap->top)
+			return;
+	}
+}
+
+/* The lowest member under word @index of @level, which is not zero. */
+static ba_inline u32 ba_bitmap_descend(const struct ba_bitmap *bitmap, u32 level, u32 index)
+{
+	do {
+		ba_step(bitmap);
+		index = index << 6 | ba_ctz64(bitmap->level[level][index]);
+	} while (level--);
+	return index;
+}
+
+/* Remove and return the lowest member, or BA_NONE. */
+static ba_inline u32 ba_bitmap_pop(struct ba_bitmap *bitmap)
+{
+	u32 index;
+
+	if (ba_bitmap_empty(bitmap))
+		return BA_NONE;
+	index = ba_bitmap_descend(bitmap, bitmap->top, 0);
+	ba_bitmap_clear(bitmap, index);
+	return index;
+}
+
+#endif

@@ -1,0 +1,67 @@
+/* SPDX-License-Identifier: GPL-2.0-only OR MIT */
+/*
+ * The live memory in every aligned chunk of a buddy arena, for finding the emptiest of an order.
+ *
+ * A binary tree over the mirror's leaves holds the sums, and for each order the least cost below
+ * each node. A change only marks those stale, on its way up; a search recomputes the stale ones of
+ * the order that it needs. So the work follows the changes, not the size of the arena.
+ */
+#ifndef BA_CHUNKS_H
+#define BA_CHUNKS_H
+
+#include "map.h"
+
+/* The cost of a chunk that is full, reserved, outside the arena or has a fixed block. */
+#define BA_UNUSABLE BA_NONE
+
+/**
+ * struct ba_chunk_node - an aligned chunk of one leaf or more
+ * @weight: the granules of the blocks that start in it, plus 2^32 for each leaf with a fixed block
+ * @fresh: the orders whose least cost here is up to date
+ * @reserved: a plan has the whole of it
+ */
+struct ba_chunk_node {
+	u64 weight;
+	u32 fresh;
+	bool reserved;
+};
+
+/**
+ * struct ba_chunks - the tree, whose root is node 1 and whose node n has children 2n and 2n + 1
+ * @mirror: the blocks
+ * @root_order: of the chunk that the root stands for, which holds the arena
+ * @first_leaf: the node of leaf 0
+ * @nodes: the sums
+ * @reserved: for each leaf, the granules in smaller chunks that a plan has
+ * @least: for each order, and each node that is no smaller, the least cost of a chunk in it
+ */
+struct ba_chunks {
+	struct ba_mirror *mirror;
+	u32 root_order;
+	u32 first_leaf;
+	struct ba_chunk_node *nodes;
+	u64 *reserved;
+	u32 *least[BA_ORDERS];
+};
+
+void ba_chunks_lay_out(struct ba_chunks *chunks, struct ba_layout *layout, u32 granules);
+
+/* Call before the mirror takes @leaf as its leaf @index. */
+void ba_chunks_leaf_changes(struct ba_chunks *chunks, u32 index, const struct ba_leaf *leaf);
+
+/* Set a chunk aside, or put it back. */
+void ba_chunks_reserve(struct ba_chunks *chunks, u32 offset, u32 order, bool reserved);
+
+/* The live granules in a chunk, or BA_UNUSABLE. */
+u32 ba_chunks_cost(const struct ba_chunks *chunks, u32 offset, u32 order);
+
+/* The least cost of any chunk of @order. */
+u32 ba_chunks_least(struct ba_chunks *chunks, u32 order);
+
+/*
+ * The first chunk from @offset on that costs at most @cost, or BA_NONE. Since the last call of
+ * ba_chunks_least() for @order, only chunks of that order below @offset may have changed.
+ */
+u32 ba_chunks_next(const struct ba_chunks *chunks, u32 offset, u32 order, u32 cost);
+
+#endif

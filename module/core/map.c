@@ -1,0 +1,144 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+#include "map.h"
+
+static struct ba_map *map_lay_out(struct ba_layout *layout, u32 granules)
+{
+	struct ba_map *map = ba_carve_zeroed(layout, 1, sizeof(*map));
+	struct ba_map made = {};
+
+	ba_bitmap_lay_out(&made.changed, layout, ba_last_leaf(granules), map ? map->steps : NULL);
+	made.leaves = ba_carve_zeroed(layout, ba_last_leaf(granules) + 1, sizeof(*made.leaves));
+	made.align_orders = ba_carve(layout, granules, sizeof(*made.align_orders));
+	if (map)
+		*map = made;
+	return map;
+}
+
+size_t ba_map_bytes(u32 granules)
+{
+	struct ba_layout layout = {};
+
+	if (!granules || granules > BA_MAX_GRANULES)
+		return 0;
+	map_lay_out(&layout, granules);
+	return ba_layout_bytes(&layout);
+}
+
+struct ba_map *ba_map_init(void *metadata, u32 granules)
+{
+	return map_lay_out(&(struct ba_layout){ .base = metadata }, granules);
+}
+
+struct ba_map *ba_map_init_zeroed(void *metadata, u32 granules)
+{
+	return map_lay_out(&(struct ba_layout){ .base = metadata, .zeroed = true }, granules);
+}
+
+static ba_inline struct ba_leaf *leaf_to_change(struct ba_map *map, struct ba_range block)
+{
+	u32 index = block.offset >> BA_LEAF_ORDER;
+
+	ba_bitmap_set(&map->changed, index);
+	return &map->leaves[index];
+}
+
+void ba_map_add(struct ba_map *map, struct ba_range block, u32 align_order, bool movable)
+{
+	struct ba_leaf *leaf = leaf_to_change(map, block);
+	u32 end = (block.offset & 63) + block.granules;
+	u64 start = ba_bit(block.offset);
+
+	leaf->starts |= start;
+	leaf->fixed |= movable ? 0 : start;
+	if (end < BA_LEAF_GRANULES) {
+		leaf->used |= ba_bit(end) - start;
+	} else {
+		leaf->used |= -start;
+		leaf->overhang = end - BA_LEAF_GRANULES;
+	}
+	if (align_order) {
+		leaf->aligned |= start;
+		map->align_orders[block.offset] = align_order;
+	}
+}
+
+void ba_map_remove(struct ba_map *map, struct ba_range block)
+{
+	struct ba_leaf *leaf = leaf_to_change(map, block);
+	u32 end = (block.offset & 63) + block.granules;
+	u64 start = ba_bit(block.offset);
+
+	leaf->starts &= ~start;
+	leaf->fixed &= ~start;
+	leaf->aligned &= ~start;
+	if (end < BA_LEAF_GRANULES) {
+		leaf->used &= ~(ba_bit(end) - start);
+	} else {
+		leaf->used &= start - 1;
+		leaf->overhang = 0;
+	}
+}
+
+void ba_map_set_movable(struct ba_map *map, struct ba_range block, bool movable)
+{
+	struct ba_leaf *leaf = leaf_to_change(map, block);
+	u64 start = ba_bit(block.offset);
+
+	leaf->fixed = movable ? leaf->fixed & ~start : leaf->fixed | start;
+}
+
+void ba_mirror_lay_out(struct ba_mirror *mirror, struct ba_layout *layout, u32 granules, u64 *steps)
+{
+	u32 leaves = ba_last_leaf(granules) + 1;
+
+	mirror->granules = granules;
+	mirror->steps = steps;
+	ba_bitmap_lay_out(&mirror->occupied, layout, leaves, steps);
+	mirror->leaves = ba_carve_zeroed(layout, leaves, sizeof(*mirror->leaves));
+	mirror->align_orders = ba_carve(layout, granules, sizeof(*mirror->align_orders));
+}
+
+void ba_mirror_copy_leaf(struct ba_mirror *mirror, const struct ba_map *map, u32 index)
+{
+	const struct ba_leaf *leaf = &map->leaves[index];
+
+	if (!leaf->starts)
+		ba_bitmap_clear(&mirror->occupied, index);
+	else
+		ba_bitmap_set(&mirror->occupied, index);
+	mirror->leaves[index] = *leaf;
+	for (u64 rest = leaf->aligned; rest; rest &= rest - 1) {
+		u32 offset = index << BA_LEAF_ORDER | ba_ctz64(rest);
+
+		ba_step(mirror);
+		mirror->align_orders[offset] = map->align_orders[offset];
+	}
+}
+
+struct ba_block ba_mirror_prev(const struct ba_mirror *mirror, u32 offset)
+{
+	u32 index = offset >> BA_LEAF_ORDER;
+	u64 starts = mirror->leaves[index].starts & (ba_bit(offset) - 1);
+
+	ba_step(mirror);
+	if (!starts) {
+		index = index ? ba_bitmap_prev(&mirror->occupied, index - 1) : BA_NONE;
+		if (index == BA_NONE)
+			return (struct ba_block){ .fixed = true };
+		starts = mirror->leaves[index].starts;
+	}
+	return ba_mirror_block(mirror, index << BA_LEAF_ORDER | ba_log2_64(starts));
+}
+
+struct ba_range ba_mirror_gap(const struct ba_mirror *mirror, u32 offset, u32 end)
+{
+	offset = ba_max(offset, ba_block_end(ba_mirror_prev(mirror, offset)));
+	while (offset < end) {
+		struct ba_block block = ba_mirror_next(mirror, offset);
+
+		if (block.offset > offset)
+			return ba_range(offset, ba_min(block.offset, end) - offset);
+		offset = ba_block_end(block);
+	}
+	return BA_NO_RANGE;
+}

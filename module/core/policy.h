@@ -1,0 +1,108 @@
+/* SPDX-License-Identifier: GPL-2.0-only OR MIT */
+/* What a policy implements. Adding one takes a file, and a line in BA_POLICIES. */
+#ifndef BA_POLICY_H
+#define BA_POLICY_H
+
+#include "util.h"
+
+#define BA_POLICIES(each) each(address_ordered) each(best_fit)
+
+#define BA_DECLARE_POLICY(name) extern const struct ba_policy ba_##name;
+BA_POLICIES(BA_DECLARE_POLICY)
+
+/* The first member of every policy's state. */
+struct ba_arena {
+	const struct ba_policy_ops *ops;
+	struct ba_stats *stats;
+	u32 granules;
+	u32 free_granules;
+	u32 over_allocation;
+	u32 high_below;
+	bool flipped; /* the two ends have changed places */
+	u64 steps[1];
+};
+
+/**
+ * struct ba_policy_ops - a policy's operations, which keep free_granules and the counters
+ * @state_bytes: of the structure that starts with the arena, which is zeroed for the policy
+ * @lay_out: carve the arrays of an arena with nothing free; @arena is NULL while measuring
+ * @alloc: ba_alloc()
+ * @free: ba_free()
+ * @take: ba_take(), for a range inside the arena
+ * @give: ba_give(), for a range that is not empty
+ * @largest: ba_largest_free()
+ * @check: ba_check()
+ * @worst_steps: ba_worst_steps(), or with @ranges ba_worst_range_steps()
+ */
+struct ba_policy_ops {
+	size_t state_bytes;
+	void (*lay_out)(struct ba_arena *arena, struct ba_layout *layout, u32 granules);
+	struct ba_range (*alloc)(struct ba_arena *arena, u32 granules, u32 flags);
+	void (*free)(struct ba_arena *arena, struct ba_range block);
+	bool (*take)(struct ba_arena *arena, struct ba_range range);
+	void (*give)(struct ba_arena *arena, struct ba_range range);
+	u32 (*largest)(const struct ba_arena *arena);
+	bool (*check)(const struct ba_arena *arena);
+	u64 (*worst_steps)(u32 granules, bool ranges);
+};
+
+bool ba_config_valid(const struct ba_config *config);
+
+/* Count that @made free chunks appeared and @gone vanished. */
+static inline void ba_count_chunks(struct ba_arena *arena, u32 made, u32 gone)
+{
+	struct ba_stats *stats = arena->stats;
+
+	if (!stats)
+		return;
+	stats->free_chunks += (u64)made - gone;
+	if (stats->free_chunks > stats->free_chunks_most)
+		stats->free_chunks_most = stats->free_chunks;
+}
+
+/* Count a request that used one chunk, made by @joins, and left @remainders of it. */
+static ba_inline void ba_count_alloc(struct ba_arena *arena, u32 joins, u32 remainders,
+				     u32 searched)
+{
+	struct ba_stats *stats = arena->stats;
+
+	if (!stats)
+		return;
+	if (joins)
+		stats->served_by_join++;
+	else if (remainders)
+		stats->served_by_split++;
+	else
+		stats->served_at_once++;
+	stats->searched_nodes += searched;
+	if (searched > stats->searched_most)
+		stats->searched_most = searched;
+	ba_count_chunks(arena, remainders, joins + 1);
+}
+
+static ba_inline void ba_count_free(struct ba_arena *arena, u32 joins)
+{
+	struct ba_stats *stats = arena->stats;
+
+	if (!stats)
+		return;
+	stats->frees++;
+	stats->frees_joined += !!joins;
+	ba_count_chunks(arena, 1, joins);
+}
+
+/* What ba_check() adds up while it walks the free chunks. */
+struct ba_tally {
+	u64 granules;
+	u64 chunks;
+};
+
+static inline void ba_tally_add(struct ba_tally *tally, u32 granules)
+{
+	tally->granules += granules;
+	tally->chunks++;
+}
+
+bool ba_tally_agrees(const struct ba_tally *tally, const struct ba_arena *arena);
+
+#endif

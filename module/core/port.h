@@ -1,0 +1,53 @@
+/* SPDX-License-Identifier: GPL-2.0-only OR MIT */
+/* All that the core needs from the kernel or from libc. */
+#ifndef BA_PORT_H
+#define BA_PORT_H
+
+#ifdef __KERNEL__
+
+#include <linux/bitops.h>
+#include <linux/compiler.h>
+#include <linux/errno.h>
+#include <linux/limits.h>
+#include <linux/sched.h>
+#include <linux/string.h>
+#include <linux/types.h>
+
+#define ba_likely(condition) likely(condition)
+#define ba_unlikely(condition) unlikely(condition)
+#define ba_inline __always_inline
+#define ba_noinline noinline
+#define ba_ctz64(word) ((u32)__ffs64(word))
+#define ba_ctz32(word) ((u32)__ffs(word))
+#define ba_log2_64(word) ((u32)fls64(word) - 1)
+#define ba_log2(word) ((u32)__fls(word))
+#define ba_popcount(word) ((u32)hweight64(word))
+#define ba_relax() cond_resched()
+
+#else
+
+#include <errno.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+typedef uint8_t u8;
+typedef uint16_t u16;
+typedef uint32_t u32;
+typedef uint64_t u64;
+
+#define ba_likely(condition) __builtin_expect(!!(condition), 1)
+#define ba_unlikely(condition) __builtin_expect(!!(condition), 0)
+#define ba_inline inline __attribute__((__always_inline__))
+#define ba_noinline __attribute__((__noinline__))
+#define ba_ctz64(word) ((u32)__builtin_ctzll(word))
+#define ba_ctz32(word) ((u32)__builtin_ctz(word))
+#define ba_log2_64(word) (63 ^ (u32)__builtin_clzll(word))
+#define ba_log2(word) (31 ^ (u32)__builtin_clz(word))
+#define ba_popcount(word) ((u32)__builtin_popcountll(word))
+#define ba_relax() ((void)0)
+
+#endif
+
+#endif

@@ -1,0 +1,130 @@
+// SPDX-License-Identifier: MIT
+/* What each policy should do, worked out the slow way from the array of owners. */
+#include "core_rig.h"
+
+bool rig_is_free(const struct rig *rig, struct ba_range range)
+{
+	if ((u64)range.offset + range.granules > rig->config.arena.granules)
+		return false;
+	for (u32 i = 0; i < range.granules; i++)
+		if (rig->owners[range.offset + i] != RIG_FREE)
+			return false;
+	return true;
+}
+
+static bool is(const struct rig *rig, const char *policy)
+{
+	return !strcmp(rig->config.arena.policy->name, policy);
+}
+
+/* The free chunk after @chunk, with everything joined that can be. */
+static bool next_chunk(const struct rig *rig, struct ba_range *chunk)
+{
+	bool buddy = rig->config.arena.policy->family == BA_BUDDY;
+	u32 at = chunk->offset + chunk->granules, granules = 1;
+
+	while (at < rig->config.arena.granules && rig->owners[at] != RIG_FREE)
+		at++;
+	if (at == rig->config.arena.granules)
+		return false;
+	while (buddy && !(at & granules) &&
+	       rig_is_free(rig, (struct ba_range){ at + granules, granules }))
+		granules *= 2;
+	while (!buddy && rig_is_free(rig, (struct ba_range){ at + granules, 1 }))
+		granules++;
+	*chunk = (struct ba_range){ at, granules };
+	return true;
+}
+
+struct fits {
+	struct ba_range lowest, highest, tightest, used;
+};
+
+static struct fits find_fits(const struct rig *rig, u32 granules, u32 used_offset)
+{
+	struct ba_range chunk = {};
+	struct fits fits = {};
+
+	while (next_chunk(rig, &chunk)) {
+		if (chunk.granules < granules)
+			continue;
+		if (!fits.lowest.granules)
+			fits.lowest = fits.tightest = chunk;
+		if (chunk.granules < fits.tightest.granules)
+			fits.tightest = chunk;
+		if (used_offset - chunk.offset < chunk.granules)
+			fits.used = chunk;
+		fits.highest = chunk;
+	}
+	return fits;
+}
+
+static void check_exact(const struct rig *rig, u32 granules, u32 flags, struct ba_range got,
+			const struct fits *fits)
+{
+	const struct ba_config *config = &rig->config.arena;
+	bool asks_high = flags & BA_HIGH || granules < config->high_below;
+	bool high = (config->policy->two_ended && asks_high) != rig->flipped;
+	struct ba_range used = fits->used;
+
+	if (used.granules - granules <= config->over_allocation)
+		granules = used.granules;
+	rig_require(rig, got.granules == granules);
+	rig_require(rig, got.offset == used.offset + (high ? used.granules - granules : 0));
+	if (is(rig, "tree-first-fit"))
+		rig_require(rig, used.offset == (high ? fits->highest : fits->lowest).offset);
+}
+
+void rig_check_placement(const struct rig *rig, u32 granules, u32 flags, struct ba_range got)
+{
+	const struct ba_policy *policy = rig->config.arena.policy;
+	u32 alignment = 1U << (flags & BA_ALIGN_MASK), rounded = 1;
+	struct fits fits;
+
+	while (rounded < granules)
+		rounded = policy->family == BA_BUDDY ? 2 * rounded : granules;
+	fits = find_fits(rig, rounded, got.offset);
+	if (!got.granules) {
+		u32 ample = policy->family == BA_EXACT ? rounded + alignment - 1 :
+			    rounded < alignment        ? alignment :
+							 rounded;
+
+		/* Its search of the request's own class is bounded. */
+		if (is(rig, "segregated"))
+			ample += ample / 4;
+		rig_require(rig, !find_fits(rig, ample, 0).lowest.granules);
+		return;
+	}
+
+	rig_require(rig, fits.used.granules && got.granules >= rounded);
+	rig_require(rig, got.granules - rounded <=
+				 (policy->family == BA_EXACT) * rig->config.arena.over_allocation);
+	if (alignment > 1)
+		return;
+	if (policy->family == BA_EXACT)
+		check_exact(rig, granules, flags, got, &fits);
+	if (is(rig, "address-ordered"))
+		rig_require(rig, got.offset == fits.lowest.offset);
+	if (is(rig, "best-fit"))
+		rig_require(rig, got.offset == fits.tightest.offset);
+	if (is(rig, "knuth") || is(rig, "list-best-fit"))
+		rig_require(rig, fits.used.granules == fits.tightest.granules);
+}
+
+void rig_check_totals(const struct rig *rig)
+{
+	u32 chunks = 0, largest = 0;
+	struct ba_range chunk = {};
+
+	for (; next_chunk(rig, &chunk); chunks++)
+		largest = chunk.granules > largest ? chunk.granules : largest;
+	if (is(rig, "segregated"))
+		rig_require(rig, ba_largest_free(rig->arena) <= largest);
+	else
+		rig_require(rig, ba_largest_free(rig->arena) == largest);
+	if (!rig->config.arena.stats)
+		return;
+	rig_require(rig, rig->stats.free_chunks == chunks ||
+				 (is(rig, "estranged") && rig->stats.free_chunks > chunks));
+	rig_require(rig, rig->stats.free_chunks_most >= rig->stats.free_chunks);
+}
