@@ -1,0 +1,13 @@
+# SPDX-License-Identifier: MIT
+BUDDYCTL_OBJS := $(patsubst %.c,$(B)/%.o,$(wildcard tools/buddyctl/*.c tools/buddyctl/*/*.c))
+
+tools: $(B)/buddyctl
+
+$(B)/buddyctl: $(BUDDYCTL_OBJS) $(B)/libbuddyarena.a
+	$(CC) $(CFLAGS) $(LDFLAGS) -pthread -o $@ $^ -lm
+
+$(BUDDYCTL_OBJS): $(B)/%.o: %.c
+	@mkdir -p $(@D)
+	$(COMPILE) -D_FILE_OFFSET_BITS=64 -c -o $@ $<
+
+-include $(BUDDYCTL_OBJS:.o=.d)

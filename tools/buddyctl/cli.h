@@ -1,0 +1,81 @@
+/* SPDX-License-Identifier: MIT */
+/* Commands and their options. */
+#ifndef BUDDYCTL_CLI_H
+#define BUDDYCTL_CLI_H
+
+#include "trace.h"
+
+#define DEFAULT_GRANULE_BYTES 4096
+
+struct size_option {
+	bool given;
+	uint64_t bytes;
+};
+
+/* A text that was not given is NULL. */
+struct options {
+	char **arguments;
+	int nr_arguments;
+
+	const char *policy;
+	const char *defrag;
+	const char *mobility;
+	const char *device;
+	const char *log;
+	const char *sizes;
+	struct size_option arena;
+	struct size_option granule; /* holds the default if not given */
+	struct size_option high_below;
+	struct size_option over_allocation;
+	struct size_option max_live;
+	struct size_option max_block;
+	struct size_option page_size;
+	struct trace_options trace;
+	bool json;
+	bool progress;
+};
+
+/**
+ * struct command - one of buddyctl's commands
+ * @name: as typed
+ * @arguments: how the usage line shows them
+ * @summary: one line
+ * @options: the names of those that it takes, with spaces between
+ * @min_arguments: the fewest that it takes
+ * @max_arguments: the most
+ * @run: returns the exit status
+ */
+struct command {
+	const char *name;
+	const char *arguments;
+	const char *summary;
+	const char *options;
+	int min_arguments;
+	int max_arguments;
+	int (*run)(const struct options *options);
+};
+
+/* Parse what follows the command's name, which is @argv[0]. Exits after --help or a mistake. */
+void options_parse(struct options *options, const struct command *command, int argc, char **argv);
+
+/* A SIZE, or death. @what names it in the error. */
+uint64_t parse_size(const char *what, const char *text);
+
+/* Read the trace that is argument @index, or exit. */
+void options_read_trace(const struct options *options, int index, struct trace *trace);
+
+/*
+ * A fatal signal ends the program at once, unless there is something to put back first. Between
+ * these two it is only noted, for signal_pending(). Releasing then acts on it.
+ */
+void signals_hold(void);
+bool signal_pending(void);
+void signals_release(void);
+
+int replay_command(const struct options *options);
+int compare_command(const struct options *options);
+int size_command(const struct options *options);
+int bench_command(const struct options *options);
+int status_command(const struct options *options);
+
+#endif

@@ -1,0 +1,115 @@
+// SPDX-License-Identifier: MIT
+#include "json.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <stdio.h>
+
+static char closers[8];
+static int depth;
+static bool has_member;
+
+/* The length of the well-formed UTF-8 character at @c, or 0. */
+static int character_bytes(const unsigned char *c)
+{
+	int bytes = *c >= 0xf0 ? 4 : *c >= 0xe0 ? 3 : 2;
+
+	if (*c < 0x80)
+		return 1;
+	if (*c < 0xc2 || *c > 0xf4)
+		return 0;
+	for (int i = 1; i < bytes; i++)
+		if ((c[i] & 0xc0) != 0x80)
+			return 0;
+	if ((*c == 0xe0 && c[1] < 0xa0) || (*c == 0xed && c[1] > 0x9f) ||
+	    (*c == 0xf0 && c[1] < 0x90) || (*c == 0xf4 && c[1] > 0x8f))
+		return 0;
+	return bytes;
+}
+
+static void quote(const char *text)
+{
+	putchar('"');
+	for (const unsigned char *c = (const unsigned char *)text; *c;) {
+		int bytes = character_bytes(c);
+
+		if (!bytes)
+			fputs("\\ufffd", stdout);
+		else if (*c == '"' || *c == '\\')
+			printf("\\%c", *c);
+		else if (*c < ' ' || *c == 0x7f)
+			printf("\\u%04x", *c);
+		else
+			fwrite(c, 1, bytes, stdout);
+		c += bytes ? bytes : 1;
+	}
+	putchar('"');
+}
+
+static void member(const char *key)
+{
+	if (depth)
+		printf("%s\n%*s", has_member ? "," : "", 2 * depth, "");
+	if (key) {
+		quote(key);
+		fputs(": ", stdout);
+	}
+	has_member = true;
+}
+
+static void begin(const char *key, const char *brackets)
+{
+	member(key);
+	putchar(brackets[0]);
+	closers[depth++] = brackets[1];
+	has_member = false;
+}
+
+void json_object(const char *key)
+{
+	begin(key, "{}");
+}
+
+void json_list(const char *key)
+{
+	begin(key, "[]");
+}
+
+void json_end(void)
+{
+	depth--;
+	if (has_member)
+		printf("\n%*s", 2 * depth, "");
+	printf("%c%s", closers[depth], depth ? "" : "\n");
+	has_member = true;
+}
+
+void json_string(const char *key, const char *text)
+{
+	member(key);
+	if (text)
+		quote(text);
+	else
+		fputs("null", stdout);
+}
+
+void json_u64(const char *key, uint64_t value)
+{
+	member(key);
+	printf("%" PRIu64, value);
+}
+
+void json_double(const char *key, double value)
+{
+	member(key);
+	if (isfinite(value))
+		printf("%.3f", value);
+	else
+		fputs("null", stdout);
+}
+
+void json_bool(const char *key, bool value)
+{
+	member(key);
+	fputs(value ? "true" : "false", stdout);
+}

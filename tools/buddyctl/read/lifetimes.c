@@ -1,0 +1,235 @@
+// SPDX-License-Identifier: MIT
+/* Lifetime tables: each row is a block that is live from "lower" until just before "upper". */
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+
+#include "reader.h"
+#include "sorter.h"
+
+enum column {
+	ID,
+	LOWER,
+	UPPER,
+	SIZE,
+	COLUMNS
+};
+
+static const char *const column_names[COLUMNS] = { "id", "lower", "upper", "size" };
+
+struct layout {
+	char separator;
+	size_t width; /* cells in the header */
+	size_t places[COLUMNS]; /* counted from 1; 0 if missing */
+	unsigned int found;
+	const char *repeated;
+};
+
+struct sheet {
+	struct layout layout;
+	struct sorter sorter;
+	char *row; /* with all its lines */
+	uint64_t rows;
+	bool named; /* some id is not a number */
+};
+
+static struct layout layout_with(const char *line, char separator)
+{
+	char *copy = xstrdup(line), *cell;
+	struct cells cells = { .rest = copy, .separator = separator };
+	struct layout layout = { .separator = separator };
+
+	while ((cell = next_cell(&cells))) {
+		layout.width++;
+		for (int column = 0; column < COLUMNS; column++) {
+			char *rest = cell;
+
+			if (!skip_prefix(&rest, column_names[column]) ||
+			    (*rest && (*skip_space(rest) != '#' || skip_space(rest) == rest)))
+				continue;
+			if (layout.places[column])
+				layout.repeated = column_names[column];
+			else
+				layout.found++;
+			layout.places[column] = layout.width;
+		}
+	}
+	free(copy);
+	return layout;
+}
+
+/* Three of the names make a header, except among blanks, where they may be a title's words. */
+static bool find_layout(const char *line, struct layout *layout)
+{
+	if (is_blank_row(line) || (!strcasestr(line, "lower") && !strcasestr(line, "upper")))
+		return false;
+	for (const char *separator = ",;\t|"; *separator; separator++) {
+		*layout = layout_with(line, *separator);
+		if (layout->found >= COLUMNS - 1)
+			return true;
+	}
+	*layout = layout_with(line, ' ');
+	return layout->found == COLUMNS;
+}
+
+static bool claims_lifetimes(char *line)
+{
+	struct layout layout;
+
+	return find_layout(line, &layout);
+}
+
+static bool read_header(struct reader *reader, struct layout *layout)
+{
+	struct input *input = &reader->input;
+	char *line;
+
+	do
+		line = input_line(input);
+	while (line && !find_layout(line, layout));
+	if (!line)
+		return input_error(input, "no header with the columns id, lower, upper and size");
+	for (int column = 0; column < COLUMNS; column++)
+		if (!layout->places[column])
+			return input_error(input, "the table has no column '%s'",
+					   column_names[column]);
+	return !layout->repeated ||
+	       input_error(input, "the table has two columns '%s'", layout->repeated);
+}
+
+static uint64_t key_of(struct sheet *sheet, char *id)
+{
+	char *end = id;
+	uint64_t key;
+
+	if (scan_number(&end, 10, &key) && (!*end || !strcmp(end, ".0") || !strcmp(end, ".00")))
+		return key;
+	sheet->named = true;
+	for (key = 0; *id; id++)
+		key = scramble(key + (unsigned char)*id);
+	return key;
+}
+
+static bool add_row(struct reader *reader, struct sheet *sheet, char **values)
+{
+	struct event event = { .row = sheet->rows++, .line = reader->input.line };
+	uint64_t upper;
+
+	if (!values[ID] || !*values[ID])
+		return input_error(&reader->input, "the id is missing");
+	if (!cell_number(reader, "lower", values[LOWER], &event.time) ||
+	    !cell_number(reader, "upper", values[UPPER], &upper) ||
+	    !cell_number(reader, "size", values[SIZE], &event.bytes) ||
+	    !reader_check_size(reader, event.bytes))
+		return false;
+	if (upper <= event.time)
+		return input_error(&reader->input, "upper %" PRIu64 " is not after lower %" PRIu64,
+				   upper, event.time);
+	event.key = key_of(sheet, values[ID]);
+	sorter_add(&sheet->sorter, &event);
+	event.time = upper;
+	event.bytes = 0;
+	sorter_add(&sheet->sorter, &event);
+	return true;
+}
+
+/* Whether @line ends inside a quoted cell, given whether it starts in one. */
+static bool ends_quoted(const char *line, char separator, bool quoted)
+{
+	bool may_open = !quoted;
+
+	if (!strchr(line, '"'))
+		return quoted;
+	for (const char *c = line; *c; c++) {
+		if (*c == '"' && (quoted || may_open)) {
+			quoted = !quoted;
+			may_open = true;
+		} else if (!quoted) {
+			may_open = *c == separator || (may_open && skip_space(c) != c);
+		}
+	}
+	return quoted;
+}
+
+/* A quoted cell can hold line breaks, so a row can go on after @line. */
+static char *whole_row(struct input *input, struct sheet *sheet, char *line)
+{
+	uint64_t first_line = input->line;
+	size_t length = 0;
+	bool quoted = false;
+
+	for (; line && length + strlen(line) <= INPUT_MAX_LINE_BYTES; line = input_line(input)) {
+		length = stpcpy(sheet->row + length, line) - sheet->row;
+		quoted = ends_quoted(line, sheet->layout.separator, quoted);
+		if (!quoted)
+			return sheet->row;
+		sheet->row[length++] = ' ';
+	}
+	input->line = first_line;
+	input_error(input, "a quote is not closed");
+	return NULL;
+}
+
+static bool read_row(struct reader *reader, struct sheet *sheet, char *line)
+{
+	const struct layout *layout = &sheet->layout;
+	struct cells cells = { .separator = layout->separator };
+	char *values[COLUMNS] = { NULL }, *cell;
+
+	cells.rest = whole_row(&reader->input, sheet, line);
+	if (!cells.rest)
+		return false;
+	for (size_t place = 1; (cell = next_cell(&cells)); place++) {
+		if (place > layout->width && *cell == '#')
+			break;
+		if (place > layout->width && *cell)
+			return input_error(&reader->input,
+					   "the row has more cells than the header's %zu",
+					   layout->width);
+		for (int column = 0; column < COLUMNS; column++)
+			if (layout->places[column] == place)
+				values[column] = cell;
+	}
+	return add_row(reader, sheet, values);
+}
+
+static bool play(struct reader *reader, struct sheet *sheet)
+{
+	struct event event;
+
+	for (uint64_t done = 0; sorter_take(&sheet->sorter, &event); done++) {
+		if (done % 65536 == 0)
+			progress("Sorting", done, 2 * sheet->rows);
+		reader->input.line = event.line;
+		if (!event.bytes)
+			reader_free(reader, event.key);
+		else if (reader_is_live(reader, event.key))
+			return input_error(&reader->input,
+					   "another row with this id is still live at %" PRIu64,
+					   event.time);
+		else if (!reader_request(reader, event.key, sheet->named ? event.row : event.key,
+					 event.bytes))
+			return false;
+	}
+	return true;
+}
+
+static bool read_lifetimes(struct reader *reader)
+{
+	struct sheet sheet = { .row = xcalloc(INPUT_MAX_LINE_BYTES + 2, 1) };
+	bool good = read_header(reader, &sheet.layout);
+	char *line;
+
+	while (good && (line = input_line(&reader->input)))
+		good = is_blank_row(line) || read_row(reader, &sheet, line);
+	good = good && !reader->input.failed && play(reader, &sheet);
+	sorter_destroy(&sheet.sorter);
+	free(sheet.row);
+	return good;
+}
+
+const struct format lifetimes_format = {
+	.name = "lifetimes",
+	.claims = claims_lifetimes,
+	.read = read_lifetimes,
+};

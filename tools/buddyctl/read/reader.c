@@ -1,0 +1,213 @@
+// SPDX-License-Identifier: MIT
+/* Recognises a trace's format, and turns what its reader finds into checked operations. */
+#include "reader.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+
+union reader_block {
+	uint64_t bytes;
+	uint32_t next_spare;
+};
+
+/* A .rep file has the weakest signs, which a program's own output can show too, so it is last. */
+static const struct format *const formats[] = {
+	&cma_format,    &buddy_arena_format, &valgrind_format,
+	&mtrace_format, &lifetimes_format,   &rep_format,
+};
+
+bool reader_is_live(const struct reader *reader, uint64_t key)
+{
+	return table_get(&reader->slots, reader->area, key) != TABLE_NONE;
+}
+
+bool reader_check_size(struct reader *reader, uint64_t bytes)
+{
+	if (!bytes)
+		return input_error(&reader->input,
+				   "the size is 0; a request needs at least 1 byte");
+	if (bytes > TRACE_MAX_BYTES)
+		return input_error(&reader->input, "the size %" PRIu64 " overflows when rounded",
+				   bytes);
+	return true;
+}
+
+bool reader_request(struct reader *reader, uint64_t key, uint64_t id, uint64_t bytes)
+{
+	struct trace_op op = { .bytes = bytes, .id = id, .line = reader->input.line };
+
+	if (!reader_check_size(reader, bytes))
+		return false;
+	if (reader->slots.count == TRACE_MAX_LIVE_BLOCKS)
+		return input_error(&reader->input, "more blocks are live than the limit of %u",
+				   TRACE_MAX_LIVE_BLOCKS);
+
+	if (reader->spare_slot != TABLE_NONE) {
+		op.slot = reader->spare_slot;
+		reader->spare_slot = reader->blocks[op.slot].next_spare;
+	} else {
+		op.slot = reader->slots.count;
+		reader->blocks =
+			grow(reader->blocks, &reader->capacity, op.slot, sizeof(*reader->blocks));
+	}
+	reader->blocks[op.slot].bytes = bytes;
+	table_put(&reader->slots, reader->area, key, op.slot);
+	trace_append(reader->trace, &op);
+	return true;
+}
+
+bool reader_free(struct reader *reader, uint64_t key)
+{
+	struct trace_op op = { .is_free = true };
+
+	op.slot = table_take(&reader->slots, reader->area, key);
+	if (op.slot == TABLE_NONE)
+		return false;
+	op.bytes = reader->blocks[op.slot].bytes;
+	reader->blocks[op.slot].next_spare = reader->spare_slot;
+	reader->spare_slot = op.slot;
+	trace_append(reader->trace, &op);
+	return true;
+}
+
+bool capture_request(struct reader *reader, uint64_t key, uint64_t bytes)
+{
+	if (reader_free(reader, key))
+		reader->trace->missed_frees++;
+	return reader_request(reader, key, reader->trace->requests, max_u64(bytes, 1));
+}
+
+bool capture_failure(struct reader *reader, uint64_t bytes)
+{
+	const uint64_t key = UINT64_MAX; /* no block is at this address */
+
+	reader->trace->failed_requests++;
+	if (!reader->options->with_failed || bytes > TRACE_MAX_BYTES)
+		return true;
+	return capture_request(reader, key, bytes) && reader_free(reader, key);
+}
+
+void capture_free(struct reader *reader, uint64_t key)
+{
+	if (!reader_free(reader, key))
+		reader->trace->unknown_frees++;
+}
+
+bool capture_area(struct reader *reader, const char *name)
+{
+	uint32_t area = reader->area;
+
+	if (!reader->nr_areas || strcmp(reader->areas[area], name) != 0)
+		for (area = 0; area < reader->nr_areas && strcmp(reader->areas[area], name) != 0;)
+			area++;
+	if (area == READER_MAX_AREAS)
+		return input_error(&reader->input, "more areas or processes than the limit of %u",
+				   READER_MAX_AREAS);
+	if (area == reader->nr_areas) {
+		reader->areas[area] = xstrdup(name);
+		reader->nr_areas++;
+	}
+	reader->area = area;
+	return !reader->options->area || !strcmp(reader->options->area, name);
+}
+
+static const struct format *named_format(const char *name)
+{
+	char names[128] = "";
+
+	for (size_t i = 0; i < LENGTH(formats); i++) {
+		if (!strcasecmp(formats[i]->name, name))
+			return formats[i];
+		list_append(names, sizeof(names), formats[i]->name);
+	}
+	note("unknown format '%s'; there are: %s", name, names);
+	return NULL;
+}
+
+/* The format that claims the earliest line. What none claims is left for .rep to refuse. */
+static const struct format *recognise(struct input *input)
+{
+	char *copy = xcalloc(2, INPUT_MAX_LINE_BYTES), *line;
+	const struct format *found = NULL;
+	struct input preview;
+
+	input_preview(input, &preview);
+	while (!found && (line = input_line(&preview)))
+		for (size_t i = 0; !found && formats[i]->claims && !is_blank_row(line); i++)
+			if (formats[i]->claims(memcpy(copy, line, strlen(line) + 1)))
+				found = formats[i];
+	input_close(&preview);
+	free(copy);
+	return found ? found : &rep_format;
+}
+
+static void note_count(const struct trace *trace, uint64_t count, const char *before,
+		       const char *noun, const char *after)
+{
+	if (count)
+		note("%s: %s %" PRIu64 " %s%s %s", trace->name, before, count, noun,
+		     count == 1 ? "" : "s", after);
+}
+
+static void note_gaps(const struct reader *reader)
+{
+	const struct trace *trace = reader->trace;
+
+	note_count(trace, trace->lost_events, "warning: the capture lost at least", "event",
+		   "and so the results may be wrong; record it again with a larger buffer");
+	note_count(trace, trace->unknown_frees, "skipped", "free",
+		   "of unknown blocks, as when a capture starts in mid-run");
+	note_count(trace, trace->missed_frees, "warning: assumed", "free",
+		   "that the capture lacks, where a live block was given out again");
+	if (!reader->options->with_failed)
+		note_count(trace, trace->failed_requests, "skipped", "failed allocation",
+			   "in the capture; --with-failed replays those too");
+}
+
+static bool check_result(struct reader *reader, const struct format *format)
+{
+	const char *wanted = reader->options->area;
+	bool found = false;
+	char names[256] = "";
+
+	for (uint32_t i = 0; i < reader->nr_areas; i++) {
+		list_append(names, sizeof(names), reader->areas[i]);
+		found |= wanted && !strcmp(wanted, reader->areas[i]);
+	}
+	if (wanted && !found) {
+		note("%s: --area %s is not in this trace, which has %s", reader->input.name, wanted,
+		     *names ? names : "no areas");
+		return false;
+	}
+	if (!wanted && reader->nr_areas > 1)
+		note("%s: %u %s (%s) share one arena here; --area NAME picks one",
+		     reader->input.name, reader->nr_areas, format->area_word, names);
+	note_gaps(reader);
+	return reader->trace->requests ||
+	       input_error(&reader->input, "the trace has no requests (read as %s)", format->name);
+}
+
+bool trace_read(struct trace *trace, const char *path, const struct trace_options *options)
+{
+	struct reader reader = { .trace = trace, .options = options, .spare_slot = TABLE_NONE };
+	const struct format *format = NULL;
+	bool good = false;
+
+	*trace = (struct trace){ 0 };
+	if (input_open(&reader.input, path))
+		format = options->format ? named_format(options->format) : recognise(&reader.input);
+	if (format) {
+		trace->name = reader.input.name;
+		trace->format = format->name;
+		good = format->read(&reader) && !reader.input.failed &&
+		       check_result(&reader, format);
+	}
+	progress_clear();
+	input_close(&reader.input);
+	table_destroy(&reader.slots);
+	free(reader.blocks);
+	for (uint32_t i = 0; i < reader.nr_areas; i++)
+		free(reader.areas[i]);
+	return good;
+}

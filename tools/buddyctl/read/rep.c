@@ -1,0 +1,142 @@
+// SPDX-License-Identifier: MIT
+/* .rep files: a header of four, two or no integers, then "a ID BYTES", "r ID BYTES" and "f ID". */
+#include <ctype.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "reader.h"
+
+struct header {
+	uint64_t values[4];
+	unsigned int count;
+	uint64_t title_line; /* of the first text above it, or 0 */
+	char title[41];
+};
+
+/* What follows the first cell separates them all, so "a 1 4,096" is an error and no misreading. */
+static struct cells split(char *line)
+{
+	char *c = skip_space(line);
+
+	c = skip_space(c + strcspn(c, " \t,;"));
+	return (struct cells){ .rest = line, .separator = *c == ',' || *c == ';' ? *c : ' ' };
+}
+
+static bool no_more_cells(struct reader *reader, struct cells *cells)
+{
+	const char *cell;
+
+	while ((cell = next_cell(cells)) && *cell != '#')
+		if (*cell)
+			return input_error(&reader->input,
+					   "unexpected '%.40s' at the end of the line", cell);
+	return !cells->open_quote || input_error(&reader->input, "a quote is not closed");
+}
+
+/* 'a', 'r', 'f', or 0 if the cell is none of them. */
+static int operation(const char *cell)
+{
+	int letter = tolower((unsigned char)*cell);
+
+	return letter && !cell[1] && strchr("arf", letter) ? letter : 0;
+}
+
+static bool read_operation(struct reader *reader, const char *first, struct cells *cells)
+{
+	int letter = operation(first);
+	char *cell = next_cell(cells);
+	uint64_t id, bytes = 0;
+
+	if (!letter)
+		return input_error(
+			&reader->input,
+			"unknown operation '%.40s'; expected 'a ID BYTES', 'r ID BYTES' or 'f ID'",
+			first);
+	if (letter == 'f' && cell && !strcmp(cell, "-1"))
+		return no_more_cells(reader, cells);
+	if (!cell_number(reader, "id", cell, &id) ||
+	    (letter != 'f' && !cell_number(reader, "size", next_cell(cells), &bytes)) ||
+	    !no_more_cells(reader, cells))
+		return false;
+
+	if (letter == 'f')
+		return reader_free(reader, id) ||
+		       input_error(&reader->input, "free of id %" PRIu64 ", which is not live", id);
+	if (letter == 'r')
+		reader_free(reader, id);
+	else if (reader_is_live(reader, id))
+		return input_error(&reader->input, "id %" PRIu64 " is already live", id);
+	return reader_request(reader, id, id, bytes);
+}
+
+static bool read_header_line(struct reader *reader, struct header *header, char *first,
+			     struct cells *cells)
+{
+	if (header->count == LENGTH(header->values))
+		return input_error(&reader->input, "the header has more than four integers");
+	return cell_number(reader, "header value", first, &header->values[header->count++]) &&
+	       no_more_cells(reader, cells);
+}
+
+/* Text counts as a title only above a header. Without one it may be a mistyped operation. */
+static bool check_header(struct reader *reader, const struct header *header)
+{
+	if (header->title_line && !header->count) {
+		reader->input.line = header->title_line;
+		return input_error(
+			&reader->input,
+			"'%s' starts no trace that is known: expected 'a ID BYTES', a table with the columns id, lower, upper and size, CMA or buddy_arena tracepoints, or a valgrind or mtrace log",
+			header->title);
+	}
+	if (header->count % 2)
+		return input_error(&reader->input,
+				   "the header above has %u integer%s; expected four, two or none",
+				   header->count, header->count == 1 ? "" : "s");
+	return true;
+}
+
+static bool is_one_number(const char *first, const struct cells *cells)
+{
+	return isdigit((unsigned char)*first) && (!cells->rest || is_blank_row(cells->rest));
+}
+
+static bool read_rep(struct reader *reader)
+{
+	struct header header = { 0 };
+	uint64_t operations = 0, promised;
+	char *line;
+
+	while ((line = input_line(&reader->input))) {
+		struct cells cells = split(line);
+		char *first;
+
+		if (reader->input.had_nul)
+			return input_error(&reader->input, "a NUL byte: this is not a text trace");
+		if (is_blank_row(line))
+			continue;
+		first = next_cell(&cells);
+		if (!operations && is_one_number(first, &cells)) {
+			if (!read_header_line(reader, &header, first, &cells))
+				return false;
+		} else if (!operations && !header.count && !operation(first)) {
+			if (header.title_line)
+				continue;
+			header.title_line = reader->input.line;
+			snprintf(header.title, sizeof(header.title), "%s", first);
+		} else if ((!operations++ && !check_header(reader, &header)) ||
+			   !read_operation(reader, first, &cells)) {
+			return false;
+		}
+	}
+	if (reader->input.failed || !check_header(reader, &header))
+		return false;
+
+	promised = header.values[header.count / 2];
+	if (promised > operations)
+		note("%s: warning: the header counts %" PRIu64
+		     " operations and the file has %" PRIu64 "; is it cut short?",
+		     reader->input.name, promised, operations);
+	return true;
+}
+
+const struct format rep_format = { .name = "rep", .read = read_rep };

@@ -1,0 +1,176 @@
+// SPDX-License-Identifier: MIT
+#include "timing.h"
+
+#include <limits.h>
+#include <malloc.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define MAX_PASSES 100
+#define BUDGET_NS 250000000ULL /* no further pass starts after this much of one contender */
+#define MAX_PASS_NS 2000000000ULL /* a list can take quadratic time */
+#define STRIDE_OPS 8192 /* between looks at the clock */
+
+struct step {
+	uint64_t bytes; /* 0 for a free */
+	uint32_t slot;
+};
+
+union held {
+	struct ba_range range;
+	void *pointer;
+};
+
+struct course {
+	struct step *steps;
+	size_t count;
+	union held *held; /* by slot; zero while it holds nothing */
+	size_t slots;
+	uint64_t largest_bytes;
+};
+
+/* These two loops are alike: neither touches a block, and each stops at a refusal. */
+static __attribute__((noinline)) bool run_core(struct ba_arena *arena, unsigned int shift,
+					       const struct step *step, const struct step *end,
+					       union held *held)
+{
+	for (; step < end; step++) {
+		union held *block = &held[step->slot];
+
+		if (step->bytes) {
+			block->range = ba_alloc(arena, ((step->bytes - 1) >> shift) + 1, 0);
+			if (!block->range.granules)
+				return false;
+		} else {
+			ba_free(arena, block->range);
+			block->range = (struct ba_range){ 0 };
+		}
+	}
+	return true;
+}
+
+static __attribute__((noinline)) bool run_malloc(const struct step *step, const struct step *end,
+						 union held *held)
+{
+	for (; step < end; step++) {
+		union held *block = &held[step->slot];
+
+		if (step->bytes) {
+			block->pointer = malloc(step->bytes);
+			if (!block->pointer)
+				return false;
+		} else {
+			free(block->pointer);
+			block->pointer = NULL;
+		}
+	}
+	return true;
+}
+
+/* Returns the time that the pass took, or 0 if a request was refused. */
+static uint64_t run_pass(const struct course *course, struct timing *timing, struct ba_arena *arena)
+{
+	unsigned int shift = order_of(timing->setup.granule_bytes);
+	uint64_t start_ns = now_ns(), ns = 0;
+	bool served = true;
+	size_t done = 0;
+
+	while (served && done < course->count && ns < MAX_PASS_NS) {
+		const struct step *first = course->steps + done;
+
+		done = min_u64(done + STRIDE_OPS, course->count);
+		served = arena ? run_core(arena, shift, first, course->steps + done, course->held) :
+				 run_malloc(first, course->steps + done, course->held);
+		ns = max_u64(now_ns() - start_ns, 1);
+	}
+	for (size_t slot = 0; !arena && slot < course->slots; slot++)
+		free(course->held[slot].pointer);
+	memset(course->held, 0, course->slots * sizeof(*course->held));
+	if (!served)
+		return 0;
+	if (!timing->passes++ || ratio(ns, done) < timing->ns_per_op) {
+		timing->ns_per_op = ratio(ns, done);
+		timing->ops = done;
+	}
+	return ns;
+}
+
+struct contender {
+	void *metadata;
+	uint64_t spent_ns;
+};
+
+static void give_up(struct timing *timing, struct contender *own)
+{
+	note("%s cannot be timed: the trace needs more memory than it can have",
+	     timing->setup.policy ? timing->setup.policy->name : "malloc");
+	timing->ns_per_op = NAN;
+	own->spent_ns = BUDGET_NS;
+}
+
+static void take_turn(const struct course *course, struct timing *timing, struct contender *own)
+{
+	struct setup *setup = &timing->setup;
+	struct ba_arena *arena = NULL;
+	uint64_t ns;
+
+	if (setup->policy &&
+	    (course->largest_bytes - 1) / setup->granule_bytes >= BA_MAX_GRANULES) {
+		give_up(timing, own);
+		return;
+	}
+	if (setup->policy) {
+		struct ba_config config = setup_config(setup);
+
+		if (!own->metadata)
+			own->metadata = metadata_alloc(ba_arena_bytes(&config));
+		arena = ba_arena_init(own->metadata, &config);
+	}
+	ns = run_pass(course, timing, arena);
+	own->spent_ns += ns;
+	if (ns)
+		return;
+	if (!arena || setup->arena_bytes / setup->granule_bytes > BA_MAX_GRANULES / 2) {
+		give_up(timing, own);
+		return;
+	}
+	setup->arena_bytes *= 2;
+	free(own->metadata);
+	own->metadata = NULL;
+}
+
+void time_trace(const struct trace *trace, struct timing *timings, size_t count)
+{
+	struct course course = { .count = min_u64(trace->ops, TIMING_MAX_OPS) };
+	struct contender *contenders = xcalloc(count, sizeof(*contenders));
+	struct trace_cursor cursor = { .trace = trace };
+	struct trace_op op;
+
+	course.steps = xcalloc(course.count, sizeof(*course.steps));
+	course.largest_bytes = trace->max_request_bytes;
+	course.slots = trace->max_live_blocks;
+	course.held = xcalloc(course.slots, sizeof(*course.held));
+	for (size_t i = 0; i < course.count && trace_next(&cursor, &op); i++)
+		course.steps[i] = (struct step){ op.is_free ? 0 : op.bytes, op.slot };
+
+	/* malloc at its best: it keeps what it has, and so makes no system call once it is warm. */
+	mallopt(M_TRIM_THRESHOLD, INT_MAX);
+	mallopt(M_MMAP_MAX, 0);
+
+	/* Taking turns spreads the machine's slow moments over all of them. */
+	for (unsigned int pass = 0; pass < MAX_PASSES; pass++) {
+		for (size_t i = 0; i < count; i++) {
+			progress("Timing", pass, MAX_PASSES);
+			if (contenders[i].spent_ns < BUDGET_NS)
+				take_turn(&course, &timings[i], &contenders[i]);
+		}
+	}
+	progress_clear();
+
+	for (size_t i = 0; i < count; i++)
+		free(contenders[i].metadata);
+	free(contenders);
+	free(course.held);
+	free(course.steps);
+}

@@ -1,0 +1,23 @@
+/* SPDX-License-Identifier: MIT */
+/* The cost of an operation in the core and in malloc, measured by the same loop. */
+#ifndef BUDDYCTL_TIMING_H
+#define BUDDYCTL_TIMING_H
+
+#include "setup.h"
+
+#define TIMING_MAX_OPS (1U << 22) /* a longer trace is timed on its start */
+
+struct timing {
+	struct setup setup; /* no policy stands for malloc; the defragmenter is not used */
+	double ns_per_op; /* NAN if the trace is too large for it */
+	uint64_t ops; /* fewer than the trace has, if a pass took too long */
+	unsigned int passes;
+};
+
+/*
+ * Time each of @timings, in turns, and keep each one's best pass. An arena that refuses a request
+ * is doubled until it does not.
+ */
+void time_trace(const struct trace *trace, struct timing *timings, size_t count);
+
+#endif
