@@ -41,7 +41,7 @@ struct ba_arena *ba_arena_init(void *metadata, const struct ba_config *config)
 	arena->ops = ops;
 	arena->stats = config->stats;
 	arena->granules = config->granules;
-	arena->over_allocation = config->over_allocation;
+	arena->over_allocation = ba_min(config->over_allocation, config->granules);
 	arena->high_below = config->high_below;
 	ops->lay_out(arena, &layout, config->granules);
 	ops->give(arena, ba_range(0, config->granules));

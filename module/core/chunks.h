@@ -60,7 +60,7 @@ u32 ba_chunks_least(struct ba_chunks *chunks, u32 order);
 
 /*
  * The first chunk from @offset on that costs at most @cost, or BA_NONE. Since the last call of
- * ba_chunks_least() for @order, only chunks of that order below @offset may have changed.
+ * ba_chunks_least() for @order, only memory below @offset may have changed.
  */
 u32 ba_chunks_next(const struct ba_chunks *chunks, u32 offset, u32 order, u32 cost);
 

@@ -6,7 +6,17 @@
 #include "map.h"
 
 /* The first of each family is its default. */
-#define BA_DEFRAGS(each) each(greedy)
+/* clang-format off */
+#define BA_DEFRAGS(each) \
+	each(greedy) \
+	each(random) \
+	each(pairwise) \
+	each(left_first) \
+	each(right_first) \
+	each(window) \
+	each(slide) \
+	each(scavenge)
+/* clang-format on */
 
 #define BA_DECLARE_DEFRAG(name) extern const struct ba_defrag ba_##name;
 BA_DEFRAGS(BA_DECLARE_DEFRAG)

@@ -62,4 +62,11 @@ void ba_evacuation_lay_out(struct ba_planner *planner, struct ba_layout *layout,
 			   const struct ba_planner_config *config);
 void ba_evacuation_leaf_changes(struct ba_planner *planner, u32 index, const struct ba_leaf *leaf);
 
+/* The operations of a defragmenter that differs in its choice alone. */
+#define BA_EVACUATION_OPS(defrag_make)                                                         \
+	{                                                                                      \
+		.state_bytes = sizeof(struct ba_evacuation), .lay_out = ba_evacuation_lay_out, \
+		.leaf_changes = ba_evacuation_leaf_changes, .make = (defrag_make),             \
+	}
+
 #endif

@@ -12,12 +12,7 @@ static u32 greedy_make(struct ba_planner *planner, struct ba_request request)
 	return ba_evacuate(planner, request, ba_emptiest_chunk);
 }
 
-static const struct ba_defrag_ops greedy_ops = {
-	.state_bytes = sizeof(struct ba_evacuation),
-	.lay_out = ba_evacuation_lay_out,
-	.leaf_changes = ba_evacuation_leaf_changes,
-	.make = greedy_make,
-};
+static const struct ba_defrag_ops greedy_ops = BA_EVACUATION_OPS(greedy_make);
 
 const struct ba_defrag ba_greedy = {
 	.name = "greedy",

@@ -5,7 +5,18 @@
 
 #include "util.h"
 
-#define BA_POLICIES(each) each(address_ordered) each(best_fit)
+/* clang-format off */
+#define BA_POLICIES(each) \
+	each(address_ordered) \
+	each(best_fit) \
+	each(knuth) \
+	each(estranged) \
+	each(tree_first_fit) \
+	each(tree_best_fit) \
+	each(segregated) \
+	each(list_first_fit) \
+	each(list_best_fit)
+/* clang-format on */
 
 #define BA_DECLARE_POLICY(name) extern const struct ba_policy ba_##name;
 BA_POLICIES(BA_DECLARE_POLICY)

@@ -10,10 +10,11 @@
 #define BA_NO_RANGE ((struct ba_range){ 0, 0 })
 
 #ifdef BA_COUNT_STEPS
-#define ba_step(object) ((void)++*(object)->steps)
+#define ba_steps_add(object, count) ((void)(*(object)->steps += (count)))
 #else
-#define ba_step(object) ((void)(object))
+#define ba_steps_add(object, count) ((void)(object))
 #endif
+#define ba_step(object) ba_steps_add(object, 1)
 
 static inline u32 ba_min(u32 a, u32 b)
 {

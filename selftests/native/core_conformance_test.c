@@ -96,7 +96,9 @@ static void scattered(struct ba_config config, const struct ba_defrag *defrag)
 	for (u32 at = 0; at + 1024 < ODD_GRANULES; at += 5 * 1024)
 		rig_require(rig,
 			    rig_take(rig, (struct ba_range){ at, 1U << blocks++ % 11 }, 0, true));
-	granules = config.policy->family == BA_BUDDY ? 524288 : rig->free_granules;
+	granules = defrag->complete ? 524288 : 262144;
+	if (config.policy->family == BA_EXACT)
+		granules = rig->free_granules;
 	rig_require(rig, rig_request(rig, granules, 0, true) != RIG_NOWHERE);
 	rig_require(rig, rig->moved_blocks > blocks / 2);
 	rig_verify(rig);

@@ -107,7 +107,8 @@ void rig_check_placement(const struct rig *rig, u32 granules, u32 flags, struct 
 		rig_require(rig, got.offset == fits.lowest.offset);
 	if (is(rig, "best-fit"))
 		rig_require(rig, got.offset == fits.tightest.offset);
-	if (is(rig, "knuth") || is(rig, "list-best-fit"))
+	/* The list's search stops at a chunk that it would grant whole. */
+	if (is(rig, "knuth") || (is(rig, "list-best-fit") && got.granules == rounded))
 		rig_require(rig, fits.used.granules == fits.tightest.granules);
 }
 

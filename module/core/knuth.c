@@ -1,0 +1,106 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+/*
+ * knuth: the smallest free block that is large enough, and of those the one listed last.
+ *
+ * Worst case: one split or one join for each order, each in constant time. That is log N steps.
+ */
+#include "stacks.h"
+
+static ba_inline bool listed(const struct ba_arena *arena, u32 offset, u32 order)
+{
+	return ((const struct ba_stacks *)arena)->tags[offset] == order + 1;
+}
+
+static ba_inline void unlist(struct ba_arena *arena, u32 offset, u32 order)
+{
+	ba_stack_remove((struct ba_stacks *)arena, order, offset);
+}
+
+static ba_inline u32 release(struct ba_arena *arena, u32 offset, u32 order)
+{
+	u32 joined = order;
+
+	ba_step(arena);
+	for (; listed(arena, offset ^ 1U << joined, joined); joined++) {
+		ba_step(arena);
+		unlist(arena, offset ^ 1U << joined, joined);
+		offset &= ~(1U << joined);
+	}
+	ba_stack_push((struct ba_stacks *)arena, joined, offset);
+	return joined - order;
+}
+
+static const struct ba_buddy_ops blocks = { listed, unlist, release };
+
+static struct ba_range knuth_alloc(struct ba_arena *arena, u32 granules, u32 flags)
+{
+	struct ba_stacks *stacks = (struct ba_stacks *)arena;
+	u32 order = ba_order(granules), found, offset;
+
+	if (ba_unlikely((flags & BA_ALIGN_MASK) > order))
+		return ba_buddy_alloc_aligned(arena, order, flags & BA_ALIGN_MASK);
+	if (ba_unlikely(!((u32)stacks->filled >> order)))
+		return BA_NO_RANGE;
+
+	ba_step(arena);
+	found = order + ba_ctz32((u32)stacks->filled >> order);
+	offset = ba_stack_top(stacks, found);
+	unlist(arena, offset, found);
+	ba_stacks_split(stacks, offset, found, order);
+	ba_count_alloc(arena, 0, found - order, 1);
+	return ba_range(offset, 1U << order);
+}
+
+static void knuth_free(struct ba_arena *arena, struct ba_range block)
+{
+	ba_buddy_free(arena, block, &blocks);
+}
+
+static bool knuth_take(struct ba_arena *arena, struct ba_range range)
+{
+	return ba_buddy_take(arena, range, &blocks);
+}
+
+static void knuth_give(struct ba_arena *arena, struct ba_range range)
+{
+	ba_buddy_give(arena, range, &blocks);
+}
+
+static u32 knuth_largest(const struct ba_arena *arena)
+{
+	return ba_largest_of_orders(((const struct ba_stacks *)arena)->filled);
+}
+
+static bool knuth_check(const struct ba_arena *arena)
+{
+	struct ba_tally tally = {};
+	bool sound = true;
+
+	for (u32 order = 0; order < BA_ORDERS; order++)
+		sound &= ba_stacks_check((const struct ba_stacks *)arena, order, &blocks, &tally);
+	return sound & ba_tally_agrees(&tally, arena);
+}
+
+static u64 knuth_worst_steps(u32 granules, bool ranges)
+{
+	return (ba_log2(granules) + 1ULL) * (ranges ? 12 : 1);
+}
+
+static const struct ba_policy_ops knuth_ops = {
+	.state_bytes = sizeof(struct ba_stacks),
+	.lay_out = ba_stacks_lay_out,
+	.alloc = knuth_alloc,
+	.free = knuth_free,
+	.take = knuth_take,
+	.give = knuth_give,
+	.largest = knuth_largest,
+	.check = knuth_check,
+	.worst_steps = knuth_worst_steps,
+};
+
+const struct ba_policy ba_knuth = {
+	.name = "knuth",
+	.family = BA_BUDDY,
+	.bounded = true,
+	.ops = &knuth_ops,
+};

@@ -1,0 +1,26 @@
+// SPDX-License-Identifier: GPL-2.0-only OR MIT
+/*
+ * list-first-fit: the first fit of one unsorted list. It is a baseline to measure against.
+ *
+ * Worst case: every free chunk, which is O(N) steps.
+ */
+#include "lists.h"
+
+static bool find_first(struct ba_arena *arena, struct ba_search *search)
+{
+	return ba_list_search((struct ba_lists *)arena, 0, BA_NONE, false, search);
+}
+
+static struct ba_range list_first_alloc(struct ba_arena *arena, u32 granules, u32 flags)
+{
+	return ba_exact_alloc(arena, granules, flags & BA_ALIGN_MASK, false, find_first,
+			      ba_lists_cut);
+}
+
+static const struct ba_policy_ops list_first_ops = BA_LIST_OPS(list_first_alloc);
+
+const struct ba_policy ba_list_first_fit = {
+	.name = "list-first-fit",
+	.family = BA_EXACT,
+	.ops = &list_first_ops,
+};
