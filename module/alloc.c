@@ -6,8 +6,7 @@
 
 #define ALLOC_FLAGS (BUDDY_ARENA_ALLOC_NOWAIT | BUDDY_ARENA_ALLOC_ASYNC | BUDDY_ARENA_ALLOC_HIGH)
 
-static int parse_want(const struct buddy_arena *arena, const struct buddy_arena_alloc *args,
-		      struct buddy_want *want)
+int buddy_check_request(const struct buddy_arena *arena, const struct buddy_arena_alloc *args)
 {
 	u64 align = args->align_bytes;
 
@@ -15,26 +14,25 @@ static int parse_want(const struct buddy_arena *arena, const struct buddy_arena_
 		return -EOPNOTSUPP;
 	if (!args->size || args->reserved0 || args->reserved1)
 		return -EINVAL;
-	if (args->size > BIT_ULL(63))
-		return -EOVERFLOW;
+	if (align && ((align & (align - 1)) || align > buddy_max_align(&arena->memory)))
+		return -EINVAL;
+	return args->size > BIT_ULL(63) ? -EOVERFLOW : 0;
+}
 
+static void translate(const struct buddy_arena_alloc *args, struct buddy_want *want)
+{
+	u64 pages = (args->size + PAGE_SIZE - 1) >> PAGE_SHIFT;
+
+	/* All sizes beyond any arena's are refused alike, so one that fits 32 bits stands for them. */
+	want->granules = min_t(u64, pages, BUDDY_MAX_PAGES + 1);
 	want->core_flags = args->flags & BUDDY_ARENA_ALLOC_HIGH ? BA_HIGH : 0;
-	if (align) {
-		if ((align & (align - 1)) || align > buddy_max_align(&arena->memory))
-			return -EINVAL;
-		if (align > PAGE_SIZE)
-			want->core_flags |= BA_ALIGN(ilog2(align) - PAGE_SHIFT);
-	}
-
-	/* All sizes beyond the arena's are refused alike, so one that fits 32 bits stands for them. */
-	want->granules =
-		min_t(u64, (args->size + PAGE_SIZE - 1) >> PAGE_SHIFT, BUDDY_MAX_PAGES + 1);
+	if (args->align_bytes > PAGE_SIZE)
+		want->core_flags |= BA_ALIGN(ilog2(args->align_bytes) - PAGE_SHIFT);
 	want->size = args->size;
 	want->max_move_bytes = args->max_move_bytes;
 	want->flags = args->flags;
 	want->timeout_ms = args->timeout_ms;
 	want->mobility = args->mobility;
-	return 0;
 }
 
 void buddy_note_served(struct buddy_arena *arena, const struct buddy_want *want,
@@ -110,10 +108,11 @@ int buddy_alloc(struct buddy_client *client, struct buddy_arena_alloc *args, kti
 
 	want.trace_start_ns = buddy_trace_start(trace_buddy_arena_alloc_enabled() ||
 						trace_buddy_arena_refusal_enabled());
-	want.since = since;
-	err = parse_want(arena, args, &want);
+	err = buddy_check_request(arena, args);
 	if (err)
 		return err;
+	translate(args, &want);
+	want.since = since;
 
 	spin_lock(&arena->lock);
 	arena->stats.requests++;

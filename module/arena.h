@@ -46,6 +46,7 @@ enum buddy_answer {
  * @defer_link: in the list of blocks for the wipe worker
  * @lock: held to map, move or free the block
  * @views: the ways in which it can be mapped
+ * @name: given by the owner, or NULL
  * @request: while WAITING
  * @window: while LIVE, its place among the client's mmap offsets, if it has one
  * @ask_deadline: of the last move request
@@ -54,6 +55,8 @@ enum buddy_answer {
  * @ask_to: where the last move request would have put it
  * @moved_from: where the owner last knew it to be, while a MOVED event waits
  * @pins: taken by the owner
+ * @holds: devices attached to its dma-bufs, and kernel mappings of them
+ * @nr_exports: its dma-bufs, which keep it LIVE after its handle has ended
  * @events: the kinds that wait, a nibble each, the oldest lowest
  * @result: while REFUSED, why
  * @state: enum buddy_state
@@ -79,6 +82,7 @@ struct buddy_block {
 	};
 	struct mutex lock; /* see struct buddy_arena */
 	struct hlist_head views;
+	char *name;
 	union {
 		struct buddy_request *request;
 		struct buddy_window *window;
@@ -91,6 +95,8 @@ struct buddy_block {
 	u32 ask_to;
 	u32 moved_from;
 	u32 pins;
+	u32 holds;
+	u32 nr_exports;
 	u16 events;
 	s16 result;
 	u8 state;
@@ -200,7 +206,7 @@ struct buddy_stats {
  *   mover_lock		 one plan at a time, and no new strategy under it; guards the planner
  *   queue_lock		 the queue, and every struct buddy_request
  *   held_lock		 the held list
- *   mmap_lock
+ *   mmap_lock, a dma-buf's reservation lock
  *   block->lock	 a block's views, window, "mapped" and "written", and the right to map its
  *			 pages. Ending a LIVE block's handle or moving it takes this and "lock".
  *   client->windows_lock, client->eventfd_lock, i_mmap_rwsem
@@ -284,6 +290,7 @@ static inline const struct ba_policy *buddy_policy(const struct buddy_arena *are
 }
 
 /* alloc.c */
+int buddy_check_request(const struct buddy_arena *arena, const struct buddy_arena_alloc *args);
 int buddy_alloc(struct buddy_client *client, struct buddy_arena_alloc *args, ktime_t since);
 void buddy_note_served(struct buddy_arena *arena, const struct buddy_want *want,
 		       const struct buddy_block *block, struct buddy_arena_alloc *args);
@@ -296,6 +303,9 @@ struct buddy_arena *buddy_arena_create(const struct buddy_memory *memory,
 				       const struct buddy_setup *setup);
 void buddy_arena_remove(struct buddy_arena *arena);
 void buddy_arena_put(struct buddy_arena *arena);
+
+/* batch.c */
+int buddy_alloc_batch(struct buddy_client *client, void __user *array, u32 count);
 
 /* block.c */
 int buddy_blocks_init(struct buddy_arena *arena, u32 max_blocks);
@@ -318,6 +328,9 @@ void buddy_block_update(struct buddy_arena *arena, struct buddy_block *block);
 extern const struct file_operations buddy_fops;
 void buddy_client_put(struct buddy_client *client);
 
+/* dmabuf.c */
+struct file *buddy_export(struct buddy_client *client, u64 handle, u64 bytes, u32 fd_flags);
+
 /* event.c */
 struct buddy_client *buddy_event_post(struct buddy_block *block, unsigned int kind);
 void buddy_event_signal(struct buddy_client *client);
@@ -330,10 +343,17 @@ int buddy_set_eventfd(struct buddy_client *client, int fd);
 void buddy_free_init(struct buddy_arena *arena);
 void buddy_free_exit(struct buddy_arena *arena);
 int buddy_free(struct buddy_client *client, u64 handle, bool defer);
+void buddy_free_view(struct buddy_view *view);
 void buddy_poll_held(struct buddy_arena *arena);
 bool buddy_wiped_through(struct buddy_arena *arena, u64 ticket);
 
+/* heap.c */
+bool buddy_is_heap_ioctl(unsigned int cmd);
+long buddy_heap_ioctl(struct buddy_client *client, unsigned int cmd, void __user *uarg);
+
 /* ioctl.c */
+long buddy_reply_with_fd(struct file *file, u32 fd_flags, s32 *fd, void __user *uarg,
+			 const void *args, size_t size);
 long buddy_ioctl(struct file *file, unsigned int cmd, unsigned long arg);
 
 /* mmap.c */
@@ -342,6 +362,7 @@ void buddy_window_revoke(struct buddy_block *block);
 int buddy_mmap(struct file *file, struct vm_area_struct *vma);
 
 /* query.c */
+int buddy_set_name(struct buddy_client *client, u64 handle, const char *name);
 int buddy_pin(struct buddy_client *client, struct buddy_arena_block *args, int pins);
 
 /* strategy.c */

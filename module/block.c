@@ -147,8 +147,9 @@ void buddy_block_set_state(struct buddy_arena *arena, struct buddy_block *block,
 
 bool buddy_block_movable(const struct buddy_block *block)
 {
-	if (block->state != BUDDY_LIVE || block->pins || block->excluded)
+	if (block->state != BUDDY_LIVE || block->pins || block->holds || block->excluded)
 		return false;
+	/* An "ask" block that lives on as a dma-buf has nobody to ask. */
 	return block->mobility == BUDDY_ARENA_AUTO ||
 	       (block->mobility == BUDDY_ARENA_ASK && block->client);
 }

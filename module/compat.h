@@ -12,6 +12,12 @@
 #error "buddy_arena needs Linux 6.1 or later"
 #endif
 
+#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 13, 0)
+#define BUDDY_IMPORT_DMA_BUF MODULE_IMPORT_NS(DMA_BUF)
+#else
+#define BUDDY_IMPORT_DMA_BUF MODULE_IMPORT_NS("DMA_BUF")
+#endif
+
 static inline void buddy_vm_flags_mod(struct vm_area_struct *vma, unsigned long set,
 				      unsigned long clear)
 {

@@ -3,6 +3,8 @@
  * Freeing. Free memory is always zero and out of everybody's reach, so a block goes back to the
  * core only after its mappings are gone, the kernel has let go of its pages, and it has been wiped.
  */
+#include <linux/slab.h>
+
 #include "request.h"
 #include "trace.h"
 
@@ -131,27 +133,53 @@ static bool retire(struct buddy_arena *arena, struct buddy_block *block, bool de
 	return !defer;
 }
 
-/* Called with block->lock held, which it drops. */
-static void free_and_unlock(struct buddy_arena *arena, struct buddy_block *block, bool defer,
-			    u64 start_ns)
+/*
+ * One user of the block has gone: the handle, or else a dma-buf. Called with block->lock held,
+ * which it drops.
+ */
+static void put_and_unlock(struct buddy_arena *arena, struct buddy_block *block, bool by_handle,
+			   bool defer, u64 start_ns)
 {
 	struct ba_range range = block->range;
 	u64 handle = block->handle;
 	const char *policy;
+	char *name;
 	bool wipe;
-
-	buddy_window_revoke(block);
 
 	spin_lock(&arena->lock);
 	policy = buddy_policy(arena)->name;
-	buddy_handle_close(block);
+	if (by_handle)
+		buddy_handle_close(block);
+	else
+		block->nr_exports--;
+
+	if (block->client || block->nr_exports) {
+		buddy_block_update(arena, block);
+		spin_unlock(&arena->lock);
+		mutex_unlock(&block->lock);
+		return;
+	}
+
+	name = block->name;
+	block->name = NULL;
 	wipe = retire(arena, block, defer);
 	spin_unlock(&arena->lock);
 	mutex_unlock(&block->lock);
 
+	kfree(name);
 	if (wipe)
 		finish_wiping(arena, block);
 	trace_buddy_arena_free(arena, policy, handle, range, start_ns);
+}
+
+/* A dma-buf has been released. */
+void buddy_free_view(struct buddy_view *view)
+{
+	u64 start_ns = buddy_trace_start(trace_buddy_arena_free_enabled());
+
+	mutex_lock(&view->block->lock);
+	buddy_view_revoke(view);
+	put_and_unlock(view->arena, view->block, false, false, start_ns);
 }
 
 int buddy_free(struct buddy_client *client, u64 handle, bool defer)
@@ -169,7 +197,8 @@ int buddy_free(struct buddy_client *client, u64 handle, bool defer)
 	if (IS_ERR(block))
 		return PTR_ERR(block);
 
-	free_and_unlock(client->arena, block, defer, start_ns);
+	buddy_window_revoke(block);
+	put_and_unlock(client->arena, block, true, defer, start_ns);
 	return 0;
 }
 

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* The ioctls: copying, checking flags and reserved fields, and undoing what could not be reported. */
+#include <linux/file.h>
 #include <linux/string.h>
 #include <linux/uaccess.h>
 
@@ -161,6 +162,72 @@ static long ioctl_configure(struct buddy_client *client, void __user *uarg)
 	return buddy_configure(client->arena, &strategy);
 }
 
+static long ioctl_batch(struct buddy_client *client, void __user *uarg)
+{
+	struct buddy_arena_batch args;
+
+	if (copy_from_user(&args, uarg, sizeof(args)))
+		return -EFAULT;
+	if (args.flags)
+		return -EOPNOTSUPP;
+	if (!args.count || args.count > BUDDY_ARENA_MAX_BATCH || !IS_ZERO(args.reserved))
+		return -EINVAL;
+	return buddy_alloc_batch(client, u64_to_user_ptr(args.requests), args.count);
+}
+
+static long ioctl_name(struct buddy_client *client, void __user *uarg)
+{
+	struct buddy_arena_name args;
+
+	if (copy_from_user(&args, uarg, sizeof(args)))
+		return -EFAULT;
+	if (!IS_STRING(args.name))
+		return -EINVAL;
+	return buddy_set_name(client, args.handle, args.name);
+}
+
+/*
+ * Give @file, or pass on its error. @fd lies within @args. Installing comes last, because a
+ * descriptor cannot be taken back.
+ */
+long buddy_reply_with_fd(struct file *file, u32 fd_flags, s32 *fd, void __user *uarg,
+			 const void *args, size_t size)
+{
+	if (IS_ERR(file))
+		return PTR_ERR(file);
+
+	*fd = get_unused_fd_flags(fd_flags);
+	if (*fd < 0) {
+		fput(file);
+		return *fd;
+	}
+	if (copy_to_user(uarg, args, size)) {
+		put_unused_fd(*fd);
+		fput(file);
+		return -EFAULT;
+	}
+	fd_install(*fd, file);
+	return 0;
+}
+
+static long ioctl_export(struct file *file, void __user *uarg)
+{
+	struct buddy_arena_export args;
+	struct file *dmabuf;
+
+	if (copy_from_user(&args, uarg, sizeof(args)))
+		return -EFAULT;
+	if (args.fd_flags & ~(O_RDWR | O_CLOEXEC))
+		return -EOPNOTSUPP;
+	if (args.reserved)
+		return -EINVAL;
+	if ((args.fd_flags & O_RDWR) && !(file->f_mode & FMODE_WRITE))
+		return -EACCES;
+
+	dmabuf = buddy_export(file->private_data, args.handle, 0, args.fd_flags);
+	return buddy_reply_with_fd(dmabuf, args.fd_flags, &args.fd, uarg, &args, sizeof(args));
+}
+
 /* Apart from ALLOC, so that the fast path does not pay for the others' stack frames. */
 static noinline long ioctl_other(struct file *file, unsigned int cmd, void __user *uarg)
 {
@@ -185,8 +252,14 @@ static noinline long ioctl_other(struct file *file, unsigned int cmd, void __use
 		return ioctl_reply(client, uarg);
 	case BUDDY_ARENA_IOC_CONFIGURE:
 		return ioctl_configure(client, uarg);
+	case BUDDY_ARENA_IOC_ALLOC_BATCH:
+		return ioctl_batch(client, uarg);
+	case BUDDY_ARENA_IOC_NAME:
+		return ioctl_name(client, uarg);
+	case BUDDY_ARENA_IOC_EXPORT:
+		return ioctl_export(file, uarg);
 	default:
-		return -ENOTTY;
+		return buddy_is_heap_ioctl(cmd) ? buddy_heap_ioctl(client, cmd, uarg) : -ENOTTY;
 	}
 }
 

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* Asking where a block is, and keeping it there. */
+/* Describing, naming and pinning a block. */
+#include <linux/slab.h>
+
 #include "arena.h"
 
 static int add_pins(struct buddy_arena *arena, struct buddy_block *block, int pins)
@@ -35,7 +37,27 @@ int buddy_pin(struct buddy_client *client, struct buddy_arena_block *args, int p
 		.phys = buddy_phys(client, block->range.offset),
 		.pins = block->pins,
 	};
+	if (block->name)
+		strscpy(args->name, block->name, sizeof(args->name));
 	spin_unlock(&arena->lock);
 	mutex_unlock(&block->lock);
 	return err;
+}
+
+int buddy_set_name(struct buddy_client *client, u64 handle, const char *name)
+{
+	char *copy = kstrdup(name, GFP_KERNEL_ACCOUNT);
+	struct buddy_block *block;
+
+	if (!copy)
+		return -ENOMEM;
+
+	spin_lock(&client->arena->lock);
+	block = buddy_block_find(client, handle);
+	if (!IS_ERR(block))
+		swap(block->name, copy);
+	spin_unlock(&client->arena->lock);
+
+	kfree(copy);
+	return PTR_ERR_OR_ZERO(block);
 }

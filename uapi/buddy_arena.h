@@ -35,6 +35,7 @@
  *   ENOTEMPTY	 the arena (to configure it) or the client (for a contract) is in use
  *   EINTR	 a signal ended the wait
  *   ENOMEM	 the kernel is out of memory
+ *   EMFILE	 the process has no descriptor left for a dma-buf
  */
 #ifndef _UAPI_BUDDY_ARENA_H
 #define _UAPI_BUDDY_ARENA_H

@@ -1,0 +1,73 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* Several requests, all or nothing. */
+#include <linux/slab.h>
+#include <linux/uaccess.h>
+
+#include "arena.h"
+
+/* Pin or unpin a member, and note where it is now. */
+static int pin_member(struct buddy_client *client, struct buddy_arena_alloc *request, int pins)
+{
+	struct buddy_arena_block block = { .handle = request->handle };
+	int err = buddy_pin(client, &block, pins);
+
+	request->offset = block.offset;
+	request->phys = block.phys;
+	return err;
+}
+
+/* Nobody can answer for an "ask" block whose handle is still unknown, so it waits pinned. */
+static int pins_for(const struct buddy_arena_alloc *request)
+{
+	return request->mobility == BUDDY_ARENA_ASK;
+}
+
+static int serve_all(struct buddy_client *client, struct buddy_arena_alloc *requests, u32 count,
+		     u32 *nr_served)
+{
+	ktime_t since = ktime_get();
+	int err = 0;
+	u32 i;
+
+	/* Bad input must not move anybody's blocks for the requests before it. */
+	for (i = 0; i < count && !err; i++) {
+		err = buddy_check_request(client->arena, &requests[i]);
+		if (!err && (requests[i].flags & BUDDY_ARENA_ALLOC_ASYNC))
+			err = -EINVAL;
+	}
+
+	for (i = 0; i < count && !err; i++) {
+		err = buddy_alloc(client, &requests[i], since);
+		if (!err) {
+			++*nr_served;
+			err = pin_member(client, &requests[i], pins_for(&requests[i]));
+		}
+	}
+
+	/* A later member may have moved an earlier one. */
+	for (i = 0; i < count && !err; i++)
+		err = pin_member(client, &requests[i], -pins_for(&requests[i]));
+	return err;
+}
+
+int buddy_alloc_batch(struct buddy_client *client, void __user *array, u32 count)
+{
+	struct buddy_arena_alloc *requests;
+	size_t size = count * sizeof(*requests);
+	u32 nr_served = 0;
+	int err = -EFAULT;
+
+	requests = kmalloc(size, GFP_KERNEL_ACCOUNT);
+	if (!requests)
+		return -ENOMEM;
+
+	if (!copy_from_user(requests, array, size))
+		err = serve_all(client, requests, count, &nr_served);
+	if (!err && copy_to_user(array, requests, size))
+		err = -EFAULT;
+
+	while (err && nr_served)
+		buddy_free(client, requests[--nr_served].handle, false);
+	kfree(requests);
+	return err;
+}
