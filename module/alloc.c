@@ -76,23 +76,43 @@ static int judge_shortage(struct buddy_arena *arena, const struct buddy_want *wa
 	return coming || arena->core->planner ? -EAGAIN : -EBUSY;
 }
 
-/* Serve @want from free memory, or say why not. */
+static int take_free_memory(struct buddy_client *client, const struct buddy_want *want,
+			    struct ba_range *range)
+{
+	struct buddy_arena *arena = client->arena;
+	u32 granules = ba_round(buddy_policy(arena), want->granules);
+
+	if (unlikely(buddy_over_limit(arena, client->account, granules, 1)))
+		return -EDQUOT;
+	if (unlikely(!arena->spare_handles))
+		return -ENFILE;
+
+	*range = ba_alloc(arena->core->space, want->granules, want->core_flags);
+	return likely(range->granules) ? 0 : judge_shortage(arena, want, granules);
+}
+
+/* Serve @want at once, or say why not. */
 int buddy_try_alloc(struct buddy_client *client, const struct buddy_want *want,
 		    struct buddy_arena_alloc *args)
 {
 	struct buddy_arena *arena = client->arena;
 	struct buddy_block *block;
 	struct ba_range range;
+	u32 inner_offset = 0;
+	int err;
 
 	lockdep_assert_held(&arena->lock);
-	if (unlikely(!arena->spare_handles))
-		return -ENFILE;
-
-	range = ba_alloc(arena->core->space, want->granules, want->core_flags);
-	if (unlikely(!range.granules))
-		return judge_shortage(arena, want, ba_round(buddy_policy(arena), want->granules));
+	if (client->contract) {
+		range = buddy_contract_take(client->contract, want, &inner_offset);
+		err = range.granules ? 0 : -ERANGE;
+	} else {
+		err = take_free_memory(client, want, &range);
+	}
+	if (unlikely(err))
+		return err;
 
 	block = buddy_handle_open(client, want);
+	block->inner_offset = inner_offset;
 	buddy_block_place(arena, block, range);
 	buddy_note_served(arena, want, block, args);
 	return 0;

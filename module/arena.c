@@ -49,7 +49,10 @@ struct buddy_arena *buddy_arena_create(const struct buddy_memory *memory,
 
 	arena->memory = *memory;
 	arena->tunables = setup->tunables;
+	if (arena->tunables.limit_move_bytes == BUDDY_ARENA_SIZE)
+		arena->tunables.limit_move_bytes = buddy_bytes(memory->pages);
 	arena->expose_phys = setup->expose_phys;
+	xa_init_flags(&arena->accounts, XA_FLAGS_ACCOUNT);
 	spin_lock_init(&arena->lock);
 	kref_init(&arena->ref);
 	buddy_free_init(arena);
@@ -106,6 +109,7 @@ static void destroy_arena(struct kref *ref)
 	WARN_ON(ba_free_granules(arena->core->space) != arena->memory.pages);
 	arena->memory.release(&arena->memory);
 	put_device(arena->memory.dev);
+	buddy_accounts_exit(arena);
 	buddy_blocks_exit(arena);
 	kvfree(arena->core);
 	kfree(arena);

@@ -11,6 +11,7 @@
 #include <linux/spinlock.h>
 #include <linux/wait.h>
 #include <linux/workqueue.h>
+#include <linux/xarray.h>
 
 #include <buddy_arena.h>
 
@@ -37,10 +38,21 @@ enum buddy_answer {
 	BUDDY_DECLINED,
 };
 
+/* What one user has in an arena. */
+struct buddy_account {
+	kuid_t uid;
+	u32 granules;
+	u32 handles;
+	u64 moved_bytes; /* of other users' blocks, since moves_since */
+	ktime_t moves_since;
+};
+
 /**
  * struct buddy_block - an entry of the handle table
  * @handle: the entry's index, below a generation that grows with each use
  * @client: the owner, or NULL once the handle has ended
+ * @account: who pays for it, until its memory is back
+ * @contract: the contract whose memory it lies in, if any; the core and the map see only that
  * @link: in the unused, wiping or held list, or the client's
  * @event_link: in the client's list of blocks with events
  * @defer_link: in the list of blocks for the wipe worker
@@ -53,6 +65,7 @@ enum buddy_answer {
  * @wipe_ticket: while WIPING, its place in line
  * @range: where it is; while WAITING, just how large it will be
  * @ask_to: where the last move request would have put it
+ * @inner_offset: where it is within its contract
  * @moved_from: where the owner last knew it to be, while a MOVED event waits
  * @pins: taken by the owner
  * @holds: devices attached to its dma-bufs, and kernel mappings of them
@@ -75,6 +88,8 @@ enum buddy_answer {
 struct buddy_block {
 	u64 handle;
 	struct buddy_client *client;
+	struct buddy_account *account;
+	struct buddy_contract *contract;
 	struct list_head link;
 	union {
 		struct list_head event_link;
@@ -92,7 +107,10 @@ struct buddy_block {
 		u64 wipe_ticket;
 	};
 	struct ba_range range;
-	u32 ask_to;
+	union {
+		u32 ask_to;
+		u32 inner_offset;
+	};
 	u32 moved_from;
 	u32 pins;
 	u32 holds;
@@ -123,6 +141,9 @@ struct buddy_view {
 /* An open file. The reference count lets an event be signalled after the arena's lock is dropped. */
 struct buddy_client {
 	struct buddy_arena *arena;
+	struct buddy_account *account;
+	struct buddy_contract *contract;
+	struct pid *pid;
 	struct kref ref;
 	u64 id;
 	bool sees_phys;
@@ -176,6 +197,9 @@ struct buddy_core {
 struct buddy_tunables {
 	u64 ask_timeout_ms;
 	u64 timeout_ms;
+	u64 limit_bytes;
+	u64 limit_handles;
+	u64 limit_move_bytes;
 };
 
 struct buddy_stats {
@@ -229,12 +253,15 @@ struct buddy_arena {
 
 	u32 granules_in[BUDDY_NR_STATES];
 	u32 reserved_granules;
+	u32 contract_granules;
 	u32 peak_live_granules;
 	u32 nr_blocks;
 	u32 nr_clients;
+	u32 nr_contracts;
 	u64 last_client_id;
 	struct buddy_stats stats;
 	struct buddy_tunables tunables;
+	struct xarray accounts; /* by uid */
 
 	struct list_head wiping; /* in the order of their tickets */
 	struct list_head deferred;
@@ -267,6 +294,9 @@ struct buddy_arena {
 	char name[BUDDY_ARENA_NAME_LEN];
 };
 
+/* For limit_move_bytes. */
+#define BUDDY_ARENA_SIZE U64_MAX
+
 /* What an arena is made from, apart from its memory. */
 struct buddy_setup {
 	struct buddy_strategy strategy;
@@ -288,6 +318,23 @@ static inline const struct ba_policy *buddy_policy(const struct buddy_arena *are
 	lockdep_assert_held(&arena->lock);
 	return arena->core->strategy.policy;
 }
+
+/* Would this much more take @account over a limit? */
+static inline bool buddy_over_limit(const struct buddy_arena *arena,
+				    const struct buddy_account *account, u32 granules, u32 handles)
+{
+	const struct buddy_tunables *limits = &arena->tunables;
+
+	lockdep_assert_held(&arena->lock);
+	return (limits->limit_bytes &&
+		buddy_bytes((u64)account->granules + granules) > limits->limit_bytes) ||
+	       (limits->limit_handles && (u64)account->handles + handles > limits->limit_handles);
+}
+
+/* account.c */
+struct buddy_account *buddy_account_get(struct buddy_arena *arena, const struct cred *cred);
+void buddy_accounts_exit(struct buddy_arena *arena);
+int buddy_account_charge_moves(struct buddy_arena *arena, struct buddy_account *account, u64 bytes);
 
 /* alloc.c */
 int buddy_check_request(const struct buddy_arena *arena, const struct buddy_arena_alloc *args);
@@ -320,6 +367,8 @@ void buddy_block_set_state(struct buddy_arena *arena, struct buddy_block *block,
 			   enum buddy_state state);
 void buddy_block_place(struct buddy_arena *arena, struct buddy_block *block, struct ba_range range);
 void buddy_block_relocate(struct buddy_arena *arena, struct buddy_block *block, u32 to);
+void buddy_block_resize(struct buddy_block *block, u32 granules);
+void buddy_return_range(struct buddy_arena *arena, struct ba_range range);
 void buddy_block_recycle(struct buddy_arena *arena, struct buddy_block *block);
 bool buddy_block_movable(const struct buddy_block *block);
 void buddy_block_update(struct buddy_arena *arena, struct buddy_block *block);
@@ -327,6 +376,15 @@ void buddy_block_update(struct buddy_arena *arena, struct buddy_block *block);
 /* client.c */
 extern const struct file_operations buddy_fops;
 void buddy_client_put(struct buddy_client *client);
+
+/* contract.c */
+struct buddy_contract *buddy_contract_prepare(struct buddy_client *client,
+					      struct buddy_arena_contract *args);
+int buddy_contract_sign(struct buddy_client *client, struct buddy_contract *contract);
+void buddy_contract_put(struct buddy_contract *contract);
+struct ba_range buddy_contract_take(struct buddy_contract *contract, const struct buddy_want *want,
+				    u32 *inner_offset);
+void buddy_contract_give(struct buddy_contract *contract, struct ba_range inner);
 
 /* dmabuf.c */
 struct file *buddy_export(struct buddy_client *client, u64 handle, u64 bytes, u32 fd_flags);
@@ -362,6 +420,7 @@ void buddy_window_revoke(struct buddy_block *block);
 int buddy_mmap(struct file *file, struct vm_area_struct *vma);
 
 /* query.c */
+int buddy_list(struct buddy_client *client, struct buddy_arena_list *args);
 int buddy_set_name(struct buddy_client *client, u64 handle, const char *name);
 int buddy_pin(struct buddy_client *client, struct buddy_arena_block *args, int pins);
 

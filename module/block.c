@@ -3,7 +3,7 @@
 #include <linux/nospec.h>
 #include <linux/vmalloc.h>
 
-#include "arena.h"
+#include "request.h"
 
 /* Entries beyond one a page, so that requests can wait in an arena full of single pages. */
 #define HANDLES_FOR_WAITING (4 * BUDDY_ARENA_MAX_PENDING)
@@ -49,11 +49,18 @@ struct buddy_block *buddy_handle_open(struct buddy_client *client, const struct 
 	struct buddy_block *block = list_first_entry(&arena->unused, struct buddy_block, link);
 
 	lockdep_assert_held(&arena->lock);
-	arena->spare_handles--;
+	block->account = client->account;
+	block->contract = client->contract;
+	/* A contract has paid for its blocks in advance. */
+	if (!block->contract) {
+		arena->spare_handles--;
+		block->account->handles++;
+	}
 	list_move_tail(&block->link, &client->blocks);
 	block->handle += BIT_ULL(arena->index_bits);
 	block->client = client;
-	block->mobility = want->mobility;
+	block->range.granules = 0;
+	block->mobility = block->contract ? BUDDY_ARENA_PINNED : want->mobility;
 	block->align_order = want->core_flags & BA_ALIGN_MASK;
 	block->mapped = false;
 	/* Whoever knows physical addresses can have a device write to any of its blocks. */
@@ -140,8 +147,10 @@ void buddy_block_set_state(struct buddy_arena *arena, struct buddy_block *block,
 			   enum buddy_state state)
 {
 	lockdep_assert_held(&arena->lock);
-	arena->granules_in[block->state] -= block->range.granules;
-	arena->granules_in[state] += block->range.granules;
+	if (!block->contract) {
+		arena->granules_in[block->state] -= block->range.granules;
+		arena->granules_in[state] += block->range.granules;
+	}
 	block->state = state;
 }
 
@@ -162,16 +171,29 @@ static void enter_map(struct buddy_arena *arena, struct buddy_block *block)
 	ba_map_add(arena->core->map, block->range, block->align_order, buddy_block_movable(block));
 }
 
+/* Set the size of a block that has no memory, which is what its account is charged. */
+void buddy_block_resize(struct buddy_block *block, u32 granules)
+{
+	block->account->granules += granules - block->range.granules;
+	block->range.granules = granules;
+}
+
 /* Give a handle the memory that has been taken for it. */
 void buddy_block_place(struct buddy_arena *arena, struct buddy_block *block, struct ba_range range)
 {
 	lockdep_assert_held(&arena->lock);
-	block->range = range;
 	block->window = NULL;
 	block->state = BUDDY_LIVE;
+	arena->nr_blocks++;
+	if (block->contract) {
+		block->range = range;
+		return;
+	}
+
+	buddy_block_resize(block, range.granules);
+	block->range.offset = range.offset;
 	arena->granules_in[BUDDY_LIVE] += range.granules;
 	arena->peak_live_granules = max(arena->peak_live_granules, arena->granules_in[BUDDY_LIVE]);
-	arena->nr_blocks++;
 	enter_map(arena, block);
 }
 
@@ -190,7 +212,7 @@ void buddy_block_update(struct buddy_arena *arena, struct buddy_block *block)
 	bool movable = buddy_block_movable(block);
 
 	lockdep_assert_held(&arena->lock);
-	if (arena->core->map)
+	if (arena->core->map && !block->contract)
 		ba_map_set_movable(arena->core->map, block->range, movable);
 	if (block->planned && !movable) {
 		WRITE_ONCE(arena->plan_spoiled, true);
@@ -198,21 +220,40 @@ void buddy_block_update(struct buddy_arena *arena, struct buddy_block *block)
 	}
 }
 
-/* Return an entry whose handle has ended to the table, and any memory that it has to the core. */
-void buddy_block_recycle(struct buddy_arena *arena, struct buddy_block *block)
+/* Take a block or a contract's piece out of the map, and free it. */
+void buddy_return_range(struct buddy_arena *arena, struct ba_range range)
 {
 	lockdep_assert_held(&arena->lock);
-	if (block->state >= BUDDY_LIVE) {
-		if (arena->core->map)
-			ba_map_remove(arena->core->map, block->range);
-		ba_free(arena->core->space, block->range);
-		arena->granules_in[block->state] -= block->range.granules;
+	if (arena->core->map)
+		ba_map_remove(arena->core->map, range);
+	ba_free(arena->core->space, range);
+	arena->nr_returns++;
+	buddy_queue_kick(arena);
+}
+
+/* Return an entry whose handle has ended to the table, and any memory to where it came from. */
+void buddy_block_recycle(struct buddy_arena *arena, struct buddy_block *block)
+{
+	u32 granules = block->range.granules;
+
+	lockdep_assert_held(&arena->lock);
+	if (block->contract) {
+		buddy_contract_give(block->contract,
+				    (struct ba_range){ block->inner_offset, granules });
+	} else {
+		if (block->state >= BUDDY_LIVE) {
+			buddy_return_range(arena, block->range);
+			arena->granules_in[block->state] -= granules;
+		}
+		block->account->granules -= granules;
+		block->account->handles--;
+		arena->spare_handles++;
 	}
+
 	block->state = BUDDY_UNUSED;
 	block->answer = BUDDY_NOT_ASKED;
 	block->planned = false;
 	block->balked = false;
 	block->excluded = false;
 	list_move(&block->link, &arena->unused);
-	arena->spare_handles++;
 }

@@ -19,12 +19,16 @@ void buddy_client_put(struct buddy_client *client)
 static int buddy_open(struct inode *inode, struct file *file)
 {
 	struct buddy_arena *arena = container_of(file->private_data, struct buddy_arena, misc);
-	struct buddy_client *client = kzalloc(sizeof(*client), GFP_KERNEL_ACCOUNT);
+	struct buddy_account *account = buddy_account_get(arena, file->f_cred);
+	struct buddy_client *client;
 
+	client = account ? kzalloc(sizeof(*client), GFP_KERNEL_ACCOUNT) : NULL;
 	if (!client)
 		return -ENOMEM;
 
 	client->arena = arena;
+	client->account = account;
+	client->pid = get_pid(task_tgid(current));
 	client->sees_phys = arena->expose_phys || ns_capable_noaudit(&init_user_ns, CAP_SYS_RAWIO);
 	kref_init(&client->ref);
 	INIT_LIST_HEAD(&client->blocks);
@@ -73,6 +77,8 @@ static int buddy_release(struct inode *inode, struct file *file)
 		cond_resched();
 	}
 	buddy_set_eventfd(client, -1);
+	buddy_contract_put(client->contract);
+	put_pid(client->pid);
 
 	spin_lock(&arena->lock);
 	arena->nr_clients--;

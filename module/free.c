@@ -11,12 +11,15 @@
 /* Nothing tells us when a page's last other reference goes, so held blocks are polled. */
 #define HELD_POLL_MS 50
 
-static void give_back(struct buddy_arena *arena, struct buddy_block *block)
+static void give_back(struct buddy_arena *arena, struct buddy_block *block, u32 wiped_granules)
 {
-	lockdep_assert_held(&arena->lock);
+	struct buddy_contract *contract = block->contract;
+
+	spin_lock(&arena->lock);
+	arena->stats.wiped_bytes += buddy_bytes(wiped_granules);
 	buddy_block_recycle(arena, block);
-	arena->nr_returns++;
-	buddy_queue_kick(arena);
+	spin_unlock(&arena->lock);
+	buddy_contract_put(contract);
 }
 
 static void start_wiping(struct buddy_arena *arena, struct buddy_block *block, bool defer)
@@ -24,7 +27,11 @@ static void start_wiping(struct buddy_arena *arena, struct buddy_block *block, b
 	lockdep_assert_held(&arena->lock);
 	buddy_block_set_state(arena, block, BUDDY_WIPING);
 	block->wipe_ticket = ++arena->last_wipe_ticket;
-	list_move_tail(&block->link, &arena->wiping);
+	/* No request waits for memory that goes back to a contract. */
+	if (block->contract)
+		list_del_init(&block->link);
+	else
+		list_move_tail(&block->link, &arena->wiping);
 	if (defer) {
 		list_add_tail(&block->defer_link, &arena->deferred);
 		queue_work(arena->wq, &arena->wipe_work);
@@ -66,12 +73,7 @@ static void finish_wiping(struct buddy_arena *arena, struct buddy_block *block)
 	}
 	if (block->written)
 		buddy_memory_wipe(&arena->memory, block->range);
-
-	spin_lock(&arena->lock);
-	if (block->written)
-		arena->stats.wiped_bytes += buddy_bytes(block->range.granules);
-	give_back(arena, block);
-	spin_unlock(&arena->lock);
+	give_back(arena, block, block->written ? block->range.granules : 0);
 }
 
 static void wipe_deferred(struct work_struct *work)
@@ -124,8 +126,11 @@ static bool retire(struct buddy_arena *arena, struct buddy_block *block, bool de
 	arena->nr_blocks--;
 	arena->stats.frees++;
 
-	if (!block->mapped && !block->written && !block->planned) {
-		give_back(arena, block);
+	if (block->contract) {
+		/* Its owner may count on the room as soon as we return. */
+		defer = false;
+	} else if (!block->mapped && !block->written && !block->planned) {
+		buddy_block_recycle(arena, block);
 		return false;
 	}
 	start_wiping(arena, block, defer);
@@ -222,9 +227,6 @@ void buddy_free_exit(struct buddy_arena *arena)
 	cancel_delayed_work_sync(&arena->held_work);
 	flush_work(&arena->wipe_work);
 
-	list_for_each_entry_safe(block, tmp, &arena->held, link) {
-		spin_lock(&arena->lock);
-		give_back(arena, block);
-		spin_unlock(&arena->lock);
-	}
+	list_for_each_entry_safe(block, tmp, &arena->held, link)
+		give_back(arena, block, 0);
 }

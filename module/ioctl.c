@@ -228,6 +228,48 @@ static long ioctl_export(struct file *file, void __user *uarg)
 	return buddy_reply_with_fd(dmabuf, args.fd_flags, &args.fd, uarg, &args, sizeof(args));
 }
 
+static long ioctl_list(struct buddy_client *client, void __user *uarg)
+{
+	struct buddy_arena_list args;
+	int err;
+
+	if (copy_from_user(&args, uarg, sizeof(args)))
+		return -EFAULT;
+	if (args.flags)
+		return -EOPNOTSUPP;
+	if (!args.count || args.reserved)
+		return -EINVAL;
+
+	err = buddy_list(client, &args);
+	if (err)
+		return err;
+	return copy_to_user(uarg, &args, sizeof(args)) ? -EFAULT : 0;
+}
+
+static long ioctl_contract(struct buddy_client *client, void __user *uarg)
+{
+	struct buddy_arena_contract args;
+	struct buddy_contract *contract;
+	int err;
+
+	if (copy_from_user(&args, uarg, sizeof(args)))
+		return -EFAULT;
+	if (args.flags)
+		return -EOPNOTSUPP;
+	if (args.reserved0 || !IS_ZERO(args.reserved1))
+		return -EINVAL;
+
+	contract = buddy_contract_prepare(client, &args);
+	if (IS_ERR(contract))
+		return PTR_ERR(contract);
+
+	err = copy_to_user(uarg, &args, sizeof(args)) ? -EFAULT :
+							buddy_contract_sign(client, contract);
+	if (err)
+		buddy_contract_put(contract);
+	return err;
+}
+
 /* Apart from ALLOC, so that the fast path does not pay for the others' stack frames. */
 static noinline long ioctl_other(struct file *file, unsigned int cmd, void __user *uarg)
 {
@@ -258,6 +300,10 @@ static noinline long ioctl_other(struct file *file, unsigned int cmd, void __use
 		return ioctl_name(client, uarg);
 	case BUDDY_ARENA_IOC_EXPORT:
 		return ioctl_export(file, uarg);
+	case BUDDY_ARENA_IOC_LIST:
+		return ioctl_list(client, uarg);
+	case BUDDY_ARENA_IOC_CONTRACT:
+		return ioctl_contract(client, uarg);
 	default:
 		return buddy_is_heap_ioctl(cmd) ? buddy_heap_ioctl(client, cmd, uarg) : -ENOTTY;
 	}

@@ -8,6 +8,8 @@
 
 #include "params.h"
 
+#define SIZE_SYNTAX "a whole number, which may end in K, M or G"
+
 struct list_param {
 	const char *name;
 	const char *fallback;
@@ -41,6 +43,20 @@ MODULE_PARM_DESC(ask_timeout_ms, "How long an owner has to answer a move request
 static unsigned int timeout_ms = 5000;
 module_param(timeout_ms, uint, 0444);
 MODULE_PARM_DESC(timeout_ms, "Deadline of a request that gives none (default 5000)");
+
+static char *limit_bytes;
+module_param(limit_bytes, charp, 0444);
+MODULE_PARM_DESC(limit_bytes, "Most memory for one user (default 0: no limit)");
+
+static char *limit_handles;
+module_param(limit_handles, charp, 0444);
+MODULE_PARM_DESC(limit_handles, "Most handles for one user (default 0: no limit)");
+
+static char *limit_move_bytes;
+module_param(limit_move_bytes, charp, 0444);
+MODULE_PARM_DESC(
+	limit_move_bytes,
+	"Most bytes a second of others' blocks moved for one user (default: the arena's size; 0: no limit)");
 
 /* Unlike memparse(), this rejects overflow and trailing text, and takes "B" and "iB". */
 int buddy_parse_size(const char *text, u64 *bytes)
@@ -77,19 +93,21 @@ static const char *value_of(const struct list_param *list, unsigned int i)
 	return list->count ? list->values[min(i, list->count - 1)] : list->fallback;
 }
 
+static int reject_value(const char *name, const char *value, const char *expected)
+{
+	pr_err("%s=%*pE is not valid: expected %s\n", name, (int)strlen(value), value, expected);
+	return -EINVAL;
+}
+
 static int reject(const struct list_param *list, unsigned int i, const char *expected)
 {
-	const char *value = value_of(list, i);
-
-	pr_err("%s=%*pE is not valid: expected %s\n", list->name, (int)strlen(value), value,
-	       expected);
-	return -EINVAL;
+	return reject_value(list->name, value_of(list, i), expected);
 }
 
 static int size_of(const struct list_param *list, unsigned int i, u64 *bytes)
 {
 	if (buddy_parse_size(value_of(list, i), bytes))
-		return reject(list, i, "bytes, or a number with K, M or G");
+		return reject(list, i, SIZE_SYNTAX);
 	return 0;
 }
 
@@ -112,6 +130,14 @@ int buddy_params_count(void)
 	return size_list.count;
 }
 
+static int read_limit(const char *name, const char *value, u64 fallback, u64 *limit)
+{
+	*limit = fallback;
+	if (!value || !buddy_parse_size(value, limit))
+		return 0;
+	return reject_value(name, value, SIZE_SYNTAX);
+}
+
 static int read_tunables(struct buddy_tunables *tunables)
 {
 	if (!timeout_ms || !ask_timeout_ms || ask_timeout_ms > BUDDY_MAX_ASK_TIMEOUT_MS) {
@@ -121,7 +147,11 @@ static int read_tunables(struct buddy_tunables *tunables)
 	}
 	tunables->ask_timeout_ms = ask_timeout_ms;
 	tunables->timeout_ms = timeout_ms;
-	return 0;
+
+	return read_limit("limit_bytes", limit_bytes, 0, &tunables->limit_bytes)               ?:
+		       read_limit("limit_handles", limit_handles, 0, &tunables->limit_handles) ?:
+		       read_limit("limit_move_bytes", limit_move_bytes, BUDDY_ARENA_SIZE,
+				  &tunables->limit_move_bytes);
 }
 
 /* The caller checks the strategy as a whole. */

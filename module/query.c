@@ -1,6 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* Describing, naming and pinning a block. */
+/* Describing, naming and pinning blocks. */
+#include <linux/cred.h>
+#include <linux/nospec.h>
+#include <linux/pid.h>
 #include <linux/slab.h>
+#include <linux/uaccess.h>
 
 #include "arena.h"
 
@@ -60,4 +64,64 @@ int buddy_set_name(struct buddy_client *client, u64 handle, const char *name)
 
 	kfree(copy);
 	return PTR_ERR_OR_ZERO(block);
+}
+
+static void describe_entry(const struct buddy_block *block, struct buddy_arena_entry *entry)
+{
+	const struct buddy_client *owner = block->client;
+
+	*entry = (struct buddy_arena_entry){
+		.offset = buddy_bytes(block->range.offset),
+		.bytes = buddy_bytes(block->range.granules),
+		.client_id = owner ? owner->id : 0,
+		.pid = owner ? pid_vnr(owner->pid) : 0,
+		.uid = from_kuid_munged(current_user_ns(), block->account->uid),
+		.mobility = block->mobility,
+	};
+	if (!buddy_block_movable(block))
+		entry->flags |= BUDDY_ARENA_ENTRY_IMMOVABLE;
+	if (block->nr_exports)
+		entry->flags |= BUDDY_ARENA_ENTRY_EXPORTED;
+	if (block->state != BUDDY_LIVE)
+		entry->flags |= BUDDY_ARENA_ENTRY_FREED;
+	if (block->contract)
+		entry->flags |= BUDDY_ARENA_ENTRY_CONTRACT;
+	if (block->name)
+		strscpy(entry->name, block->name, sizeof(entry->name));
+}
+
+static bool read_entry(struct buddy_client *client, const struct buddy_block *block, bool all,
+		       struct buddy_arena_entry *entry)
+{
+	bool shown;
+
+	/* Most of the table is unused, and those entries need not trouble the lock. */
+	if (data_race(block->state) < BUDDY_LIVE)
+		return false;
+
+	spin_lock(&client->arena->lock);
+	shown = block->state >= BUDDY_LIVE && (all || block->account == client->account);
+	if (shown)
+		describe_entry(block, entry);
+	spin_unlock(&client->arena->lock);
+	return shown;
+}
+
+int buddy_list(struct buddy_client *client, struct buddy_arena_list *args)
+{
+	struct buddy_arena_entry __user *entries = u64_to_user_ptr(args->entries);
+	bool all = ns_capable_noaudit(&init_user_ns, CAP_SYS_ADMIN);
+	struct buddy_arena *arena = client->arena;
+	struct buddy_arena_entry entry;
+	u32 filled = 0, index;
+
+	for (; args->cursor < arena->max_blocks && filled < args->count; args->cursor++) {
+		cond_resched();
+		index = array_index_nospec((u32)args->cursor, arena->max_blocks);
+		if (read_entry(client, &arena->blocks[index], all, &entry) &&
+		    copy_to_user(&entries[filled++], &entry, sizeof(entry)))
+			return -EFAULT;
+	}
+	args->count = filled;
+	return 0;
 }

@@ -40,6 +40,7 @@ static struct buddy_client *settle(struct buddy_request *request, struct ba_rang
 
 	if (err) {
 		buddy_note_refused(arena, &request->want, err);
+		buddy_block_resize(block, 0);
 		block->state = BUDDY_REFUSED;
 	} else {
 		block->client->nr_pending--;
@@ -225,7 +226,7 @@ static void enqueue(struct buddy_client *client, struct buddy_request *request)
 
 	block->state = BUDDY_WAITING;
 	block->request = request;
-	block->range = (struct ba_range){ 0, ba_round(buddy_policy(arena), want->granules) };
+	buddy_block_resize(block, ba_round(buddy_policy(arena), want->granules));
 	client->nr_pending++;
 
 	request->block = block;
@@ -299,6 +300,7 @@ int buddy_request_submit(struct buddy_client *client, const struct buddy_want *w
 	kref_init(&request->ref);
 	init_waitqueue_head(&request->wait);
 	request->arena = arena;
+	request->account = client->account;
 	request->want = *want;
 	request->args = *args;
 

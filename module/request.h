@@ -10,6 +10,7 @@
  * @link: in the arena's queue
  * @ref: the queue, a caller that blocks and the mover each have one
  * @arena: where it waits
+ * @account: whose it is
  * @block: its handle, until @done
  * @want: what it asks for
  * @deadline: when it is refused
@@ -28,6 +29,7 @@ struct buddy_request {
 	struct list_head link;
 	struct kref ref;
 	struct buddy_arena *arena;
+	struct buddy_account *account;
 	struct buddy_block *block;
 	struct buddy_want want;
 	ktime_t deadline;
@@ -50,6 +52,7 @@ struct buddy_run {
 	const struct ba_plan *plan;
 	u32 nr_enlisted; /* moves whose blocks were found and marked */
 	u32 nr_moved;
+	u32 foreign_granules; /* in enlisted blocks of other users */
 };
 
 static inline bool buddy_run_alive(const struct buddy_run *run)

@@ -49,8 +49,11 @@ static bool enlist_block(struct buddy_run *run, const struct ba_move *move)
 	block = buddy_block_at(run->arena, move->from);
 	fits = block && block->range.granules == move->granules && buddy_block_movable(block) &&
 	       IS_ALIGNED(move->to, 1U << block->align_order);
-	if (fits)
+	if (fits) {
 		block->planned = true;
+		if (block->account != run->request->account)
+			run->foreign_granules += move->granules;
+	}
 	spin_unlock(&run->arena->lock);
 	return fits;
 }
@@ -206,6 +209,7 @@ int buddy_run_plan(struct buddy_request *request, const struct ba_plan *plan)
 {
 	struct buddy_arena *arena = request->arena;
 	struct buddy_run run = { .arena = arena, .request = request, .plan = plan };
+	int err = 0;
 
 	lockdep_assert_held(&arena->mover_lock);
 	spin_lock(&arena->lock);
@@ -213,11 +217,13 @@ int buddy_run_plan(struct buddy_request *request, const struct ba_plan *plan)
 	arena->stats.plans++;
 	spin_unlock(&arena->lock);
 
-	if (!claim_free_ranges(&run) || !enlist_blocks(&run) || !none_held(&run) ||
-	    !buddy_ask_owners(&run) || !move_blocks(&run)) {
-		drop_plan(&run);
-		return 0;
-	}
+	if (!claim_free_ranges(&run) || !enlist_blocks(&run) || !none_held(&run))
+		goto drop;
+	/* Charged before asking, since being asked already stops an owner's hardware. */
+	err = buddy_account_charge_moves(arena, request->account,
+					 buddy_bytes(run.foreign_granules));
+	if (err || !buddy_ask_owners(&run) || !move_blocks(&run))
+		goto drop;
 
 	spin_lock(&arena->lock);
 	ba_plan_grant(arena->core->planner, arena->core->space);
@@ -227,4 +233,8 @@ int buddy_run_plan(struct buddy_request *request, const struct ba_plan *plan)
 	return_spare_ranges(&run);
 	buddy_request_grant(request, plan->room);
 	return 0;
+
+drop:
+	drop_plan(&run);
+	return err;
 }

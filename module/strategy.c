@@ -132,7 +132,8 @@ struct buddy_core *buddy_core_create(const struct buddy_arena *arena,
 static bool is_empty(struct buddy_arena *arena)
 {
 	lockdep_assert_held(&arena->lock);
-	return !arena->nr_waiting && ba_free_granules(arena->core->space) == arena->memory.pages;
+	return !arena->nr_waiting && !arena->nr_contracts &&
+	       ba_free_granules(arena->core->space) == arena->memory.pages;
 }
 
 int buddy_configure(struct buddy_arena *arena, const struct buddy_strategy *strategy)

@@ -41,6 +41,8 @@ NUMBER_RO(reserved_bytes, buddy_bytes(arena->reserved_granules));
 NUMBER_RO(peak_live_bytes, buddy_bytes(arena->peak_live_granules));
 NUMBER_RO(blocks, arena->nr_blocks);
 NUMBER_RO(clients, arena->nr_clients);
+NUMBER_RO(contracts, arena->nr_contracts);
+NUMBER_RO(contract_bytes, buddy_bytes(arena->contract_granules));
 NUMBER_RO(waiting_requests, arena->nr_waiting);
 
 /* Escaped, so that the file is one line whatever the name holds. */
@@ -193,6 +195,9 @@ static int store_tunable(struct buddy_arena *arena, const char *buf, u64 *tunabl
 
 TUNABLE(ask_timeout_ms, 1, BUDDY_MAX_ASK_TIMEOUT_MS);
 TUNABLE(timeout_ms, 1, U32_MAX);
+TUNABLE(limit_bytes, 0, U64_MAX);
+TUNABLE(limit_handles, 0, U64_MAX);
+TUNABLE(limit_move_bytes, 0, U64_MAX);
 
 static struct attribute *arena_attrs[] = {
 	&dev_attr_name.attr,
@@ -204,6 +209,9 @@ static struct attribute *arena_attrs[] = {
 	&dev_attr_over_allocation_bytes.attr,
 	&dev_attr_ask_timeout_ms.attr,
 	&dev_attr_timeout_ms.attr,
+	&dev_attr_limit_bytes.attr,
+	&dev_attr_limit_handles.attr,
+	&dev_attr_limit_move_bytes.attr,
 	&dev_attr_arena_bytes.attr,
 	&dev_attr_granule_bytes.attr,
 	&dev_attr_metadata_bytes.attr,
@@ -216,9 +224,11 @@ static struct attribute *arena_attrs[] = {
 	&dev_attr_wiping_bytes.attr,
 	&dev_attr_held_bytes.attr,
 	&dev_attr_reserved_bytes.attr,
+	&dev_attr_contract_bytes.attr,
 	&dev_attr_peak_live_bytes.attr,
 	&dev_attr_blocks.attr,
 	&dev_attr_clients.attr,
+	&dev_attr_contracts.attr,
 	&dev_attr_waiting_requests.attr,
 	NULL,
 };
