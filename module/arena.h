@@ -420,6 +420,7 @@ void buddy_window_revoke(struct buddy_block *block);
 int buddy_mmap(struct file *file, struct vm_area_struct *vma);
 
 /* query.c */
+int buddy_sync(struct buddy_client *client, const struct buddy_arena_sync *args);
 int buddy_list(struct buddy_client *client, struct buddy_arena_list *args);
 int buddy_set_name(struct buddy_client *client, u64 handle, const char *name);
 int buddy_pin(struct buddy_client *client, struct buddy_arena_block *args, int pins);

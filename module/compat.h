@@ -18,6 +18,20 @@
 #define BUDDY_IMPORT_DMA_BUF MODULE_IMPORT_NS("DMA_BUF")
 #endif
 
+/* A platform driver's remove() used to return a value. */
+#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 11, 0)
+#define BUDDY_DEFINE_REMOVE(fn)                              \
+	static int fn##_compat(struct platform_device *pdev) \
+	{                                                    \
+		fn(pdev);                                    \
+		return 0;                                    \
+	}
+#define BUDDY_REMOVE(fn) fn##_compat
+#else
+#define BUDDY_DEFINE_REMOVE(fn)
+#define BUDDY_REMOVE(fn) fn
+#endif
+
 static inline void buddy_vm_flags_mod(struct vm_area_struct *vma, unsigned long set,
 				      unsigned long clear)
 {

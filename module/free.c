@@ -3,6 +3,7 @@
  * Freeing. Free memory is always zero and out of everybody's reach, so a block goes back to the
  * core only after its mappings are gone, the kernel has let go of its pages, and it has been wiped.
  */
+#include <linux/module.h>
 #include <linux/slab.h>
 
 #include "request.h"
@@ -11,10 +12,25 @@
 /* Nothing tells us when a page's last other reference goes, so held blocks are polled. */
 #define HELD_POLL_MS 50
 
+/* Lent memory must not be given up while pages are held, so the module stays until they are not. */
+static void suspect_holds(struct buddy_arena *arena, struct buddy_block *block)
+{
+	if (block->mapped && arena->memory.lent)
+		__module_get(THIS_MODULE);
+}
+
+static void clear_of_holds(struct buddy_arena *arena, struct buddy_block *block)
+{
+	if (block->mapped && arena->memory.lent)
+		module_put(THIS_MODULE);
+	block->mapped = false;
+}
+
 static void give_back(struct buddy_arena *arena, struct buddy_block *block, u32 wiped_granules)
 {
 	struct buddy_contract *contract = block->contract;
 
+	clear_of_holds(arena, block);
 	spin_lock(&arena->lock);
 	arena->stats.wiped_bytes += buddy_bytes(wiped_granules);
 	buddy_block_recycle(arena, block);
@@ -103,8 +119,8 @@ void buddy_poll_held(struct buddy_arena *arena)
 		cond_resched();
 		if (buddy_memory_held_now(&arena->memory, block->range, false))
 			continue;
+		clear_of_holds(arena, block);
 		spin_lock(&arena->lock);
-		block->mapped = false;
 		start_wiping(arena, block, true);
 		spin_unlock(&arena->lock);
 	}
@@ -133,6 +149,7 @@ static bool retire(struct buddy_arena *arena, struct buddy_block *block, bool de
 		buddy_block_recycle(arena, block);
 		return false;
 	}
+	suspect_holds(arena, block);
 	start_wiping(arena, block, defer);
 	buddy_block_update(arena, block);
 	return !defer;

@@ -42,6 +42,8 @@ long buddy_heap_ioctl(struct buddy_client *client, unsigned int cmd, void __user
 		return -EFAULT;
 	if (args.fd || args.heap_flags || (args.fd_flags & ~DMA_HEAP_VALID_FD_FLAGS))
 		return -EINVAL;
+	if (!buddy_has_pages(&client->arena->memory))
+		return -EOPNOTSUPP;
 
 	file = alloc_buffer(client, args.len, args.fd_flags);
 	return buddy_reply_with_fd(file, args.fd_flags, (s32 *)&args.fd, uarg, &args, size);

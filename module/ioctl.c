@@ -24,6 +24,9 @@ static long ioctl_info(struct buddy_client *client, void __user *uarg)
 	};
 	struct buddy_core *core;
 
+	if (!buddy_has_pages(&arena->memory))
+		info.flags |= BUDDY_ARENA_INFO_NO_PAGES;
+
 	spin_lock(&arena->lock);
 	core = arena->core;
 	if (core->strategy.policy->family == BA_BUDDY)
@@ -73,12 +76,13 @@ static long ioctl_free(struct buddy_client *client, void __user *uarg)
 
 static long ioctl_map(struct buddy_client *client, void __user *uarg)
 {
+	u32 known = buddy_has_pages(&client->arena->memory) ? 0 : BUDDY_ARENA_MAP_UNCACHED;
 	struct buddy_arena_map args;
 	int err;
 
 	if (copy_from_user(&args, uarg, sizeof(args)))
 		return -EFAULT;
-	if (args.flags)
+	if (args.flags & ~known)
 		return -EOPNOTSUPP;
 	if (args.reserved)
 		return -EINVAL;
@@ -212,19 +216,20 @@ long buddy_reply_with_fd(struct file *file, u32 fd_flags, s32 *fd, void __user *
 
 static long ioctl_export(struct file *file, void __user *uarg)
 {
+	struct buddy_client *client = file->private_data;
 	struct buddy_arena_export args;
 	struct file *dmabuf;
 
 	if (copy_from_user(&args, uarg, sizeof(args)))
 		return -EFAULT;
-	if (args.fd_flags & ~(O_RDWR | O_CLOEXEC))
+	if ((args.fd_flags & ~(O_RDWR | O_CLOEXEC)) || !buddy_has_pages(&client->arena->memory))
 		return -EOPNOTSUPP;
 	if (args.reserved)
 		return -EINVAL;
 	if ((args.fd_flags & O_RDWR) && !(file->f_mode & FMODE_WRITE))
 		return -EACCES;
 
-	dmabuf = buddy_export(file->private_data, args.handle, 0, args.fd_flags);
+	dmabuf = buddy_export(client, args.handle, 0, args.fd_flags);
 	return buddy_reply_with_fd(dmabuf, args.fd_flags, &args.fd, uarg, &args, sizeof(args));
 }
 
@@ -270,6 +275,18 @@ static long ioctl_contract(struct buddy_client *client, void __user *uarg)
 	return err;
 }
 
+static long ioctl_sync(struct buddy_client *client, void __user *uarg)
+{
+	struct buddy_arena_sync args;
+
+	if (copy_from_user(&args, uarg, sizeof(args)))
+		return -EFAULT;
+	if (args.reserved || !args.bytes ||
+	    (args.target != BUDDY_ARENA_SYNC_FOR_DEVICE && args.target != BUDDY_ARENA_SYNC_FOR_CPU))
+		return -EINVAL;
+	return buddy_sync(client, &args);
+}
+
 /* Apart from ALLOC, so that the fast path does not pay for the others' stack frames. */
 static noinline long ioctl_other(struct file *file, unsigned int cmd, void __user *uarg)
 {
@@ -304,6 +321,8 @@ static noinline long ioctl_other(struct file *file, unsigned int cmd, void __use
 		return ioctl_list(client, uarg);
 	case BUDDY_ARENA_IOC_CONTRACT:
 		return ioctl_contract(client, uarg);
+	case BUDDY_ARENA_IOC_SYNC:
+		return ioctl_sync(client, uarg);
 	default:
 		return buddy_is_heap_ioctl(cmd) ? buddy_heap_ioctl(client, cmd, uarg) : -ENOTTY;
 	}

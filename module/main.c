@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* Loading and unloading: an arena for each size= given. */
+/* Loading and unloading: an arena for each device tree node, then for each size= given. */
 #include <linux/dma-mapping.h>
 #include <linux/module.h>
 #include <linux/platform_device.h>
@@ -61,16 +61,23 @@ static void remove_arenas(void)
 		buddy_arena_remove(platform_get_drvdata(pdev));
 		platform_device_unregister(pdev);
 	}
+	platform_driver_unregister(&buddy_of_driver);
 }
 
 static int __init buddy_init(void)
 {
-	int count = buddy_params_count(), i, err = 0;
+	int count = buddy_params_count(), i, err;
 
 	if (count < 0)
 		return count;
+	if (!count && !buddy_of_present())
+		count = 1;
 
-	for (i = 0; i < max(count, 1) && !err; i++)
+	err = platform_driver_register(&buddy_of_driver);
+	if (err)
+		return err;
+
+	for (i = 0; i < count && !err; i++)
 		err = add_arena(i);
 	if (err)
 		remove_arenas();

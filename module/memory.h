@@ -16,6 +16,10 @@
  * @phys: where it starts
  * @vaddr: the kernel's mapping of it
  * @pages: its length
+ * @dma: its address for @dev, while @needs_sync
+ * @needs_sync: devices do not see the CPU's caches
+ * @no_map: it has no struct pages, and nothing maps it cached
+ * @lent: it is not the page allocator's, so a page that is still held cannot be left to its holder
  * @release: gives it back to where it came from
  */
 struct buddy_memory {
@@ -23,12 +27,21 @@ struct buddy_memory {
 	phys_addr_t phys;
 	void *vaddr;
 	u32 pages;
+	dma_addr_t dma;
+	bool needs_sync;
+	bool no_map;
+	bool lent;
 	void (*release)(const struct buddy_memory *memory);
 };
 
 static inline u64 buddy_bytes(u64 granules)
 {
 	return granules << PAGE_SHIFT;
+}
+
+static inline bool buddy_has_pages(const struct buddy_memory *memory)
+{
+	return !memory->no_map;
 }
 
 static inline unsigned long buddy_pfn(const struct buddy_memory *memory, u32 offset)
@@ -53,6 +66,9 @@ static inline u64 buddy_max_align(const struct buddy_memory *memory)
 }
 
 /* memory.c */
+int buddy_memory_map_dma(struct buddy_memory *memory);
+void buddy_memory_unmap_dma(const struct buddy_memory *memory);
+void buddy_memory_sync(const struct buddy_memory *memory, u64 start, u64 bytes, bool for_cpu);
 void buddy_memory_wipe(const struct buddy_memory *memory, struct ba_range range);
 void buddy_memory_copy(const struct buddy_memory *memory, struct ba_range from, u32 to);
 bool buddy_memory_held_now(const struct buddy_memory *memory, struct ba_range range, bool mapped);

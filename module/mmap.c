@@ -16,6 +16,7 @@ struct buddy_window {
 	struct rb_node node;
 	struct kref ref;
 	struct buddy_client *client;
+	bool uncached;
 };
 
 static struct buddy_window *to_window(const struct rb_node *node)
@@ -115,8 +116,10 @@ int buddy_window_open(struct buddy_client *client, struct buddy_arena_map *args)
 		return PTR_ERR(block);
 
 	err = block->window ? 0 : create_window(client, block);
-	if (!err)
+	if (!err) {
+		WRITE_ONCE(block->window->uncached, args->flags & BUDDY_ARENA_MAP_UNCACHED);
 		args->mmap_offset = buddy_bytes(block->window->view.first);
+	}
 	mutex_unlock(&block->lock);
 	return err;
 }
@@ -185,6 +188,10 @@ int buddy_mmap(struct file *file, struct vm_area_struct *vma)
 		put_window(window);
 		return err;
 	}
+	if (READ_ONCE(window->uncached))
+		vma->vm_page_prot = pgprot_noncached(vma->vm_page_prot);
+	else if (!buddy_has_pages(&client->arena->memory))
+		vma->vm_page_prot = pgprot_writecombine(vma->vm_page_prot);
 	vma->vm_ops = &window_vm_ops;
 	return 0;
 }

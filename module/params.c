@@ -138,8 +138,12 @@ static int read_limit(const char *name, const char *value, u64 fallback, u64 *li
 	return reject_value(name, value, SIZE_SYNTAX);
 }
 
-static int read_tunables(struct buddy_tunables *tunables)
+/* Start @setup with what applies to every arena. */
+int buddy_params_shared(struct buddy_setup *setup)
 {
+	struct buddy_tunables *tunables = &setup->tunables;
+
+	*setup = (struct buddy_setup){ .expose_phys = expose_phys };
 	if (!timeout_ms || !ask_timeout_ms || ask_timeout_ms > BUDDY_MAX_ASK_TIMEOUT_MS) {
 		pr_err("timeout_ms= must be at least 1, and ask_timeout_ms= from 1 to %u\n",
 		       BUDDY_MAX_ASK_TIMEOUT_MS);
@@ -159,10 +163,10 @@ int buddy_params_setup(unsigned int i, struct buddy_setup *setup)
 {
 	struct buddy_strategy *strategy = &setup->strategy;
 
-	*setup = (struct buddy_setup){
-		.name = value_of(&name_list, i),
-		.expose_phys = expose_phys,
-	};
+	if (buddy_params_shared(setup))
+		return -EINVAL;
+
+	setup->name = value_of(&name_list, i);
 	if (strlen(setup->name) >= BUDDY_ARENA_NAME_LEN)
 		return reject(&name_list, i, "at most 31 bytes");
 	if (kstrtou32(value_of(&max_blocks_list, i), 10, &setup->max_blocks))
@@ -174,7 +178,7 @@ int buddy_params_setup(unsigned int i, struct buddy_setup *setup)
 	    size_of(&high_below_list, i, &strategy->high_below_bytes) ||
 	    size_of(&over_allocation_list, i, &strategy->over_allocation_bytes))
 		return -EINVAL;
-	return read_tunables(&setup->tunables);
+	return 0;
 }
 
 static bool is_any(const struct list_param *list, unsigned int i)

@@ -13,9 +13,15 @@ struct buddy_placement {
 	u64 max_phys;
 };
 
+/* params.c */
 int buddy_parse_size(const char *text, u64 *bytes);
 int buddy_params_count(void);
+int buddy_params_shared(struct buddy_setup *setup);
 int buddy_params_setup(unsigned int i, struct buddy_setup *setup);
 int buddy_params_placement(unsigned int i, struct buddy_placement *placement);
+
+/* of.c */
+extern struct platform_driver buddy_of_driver;
+bool buddy_of_present(void);
 
 #endif

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* Describing, naming and pinning blocks. */
+/* What an owner can do to a block besides mapping and freeing it, and listing blocks. */
 #include <linux/cred.h>
 #include <linux/nospec.h>
 #include <linux/pid.h>
@@ -64,6 +64,26 @@ int buddy_set_name(struct buddy_client *client, u64 handle, const char *name)
 
 	kfree(copy);
 	return PTR_ERR_OR_ZERO(block);
+}
+
+int buddy_sync(struct buddy_client *client, const struct buddy_arena_sync *args)
+{
+	struct buddy_block *block = buddy_block_find_lock(client, args->handle);
+	int err = 0;
+	u64 bytes;
+
+	if (IS_ERR(block))
+		return PTR_ERR(block);
+
+	bytes = buddy_bytes(block->range.granules);
+	if (args->start > bytes || args->bytes > bytes - args->start)
+		err = -ENXIO;
+	else
+		buddy_memory_sync(&client->arena->memory,
+				  buddy_bytes(block->range.offset) + args->start, args->bytes,
+				  args->target == BUDDY_ARENA_SYNC_FOR_CPU);
+	mutex_unlock(&block->lock);
+	return err;
 }
 
 static void describe_entry(const struct buddy_block *block, struct buddy_arena_entry *entry)

@@ -99,6 +99,7 @@ static void release_pages_to_kernel(const struct buddy_memory *memory)
 {
 	u32 offset;
 
+	buddy_memory_unmap_dma(memory);
 	for (offset = 0; offset < memory->pages; offset++) {
 		__free_page(buddy_page(memory, offset));
 		cond_resched();
@@ -140,5 +141,9 @@ int buddy_reserve(struct buddy_memory *memory, u32 pages, int node, u64 max_phys
 	memory->vaddr = page_address(pfn_to_page(search.found_pfn));
 	memory->pages = pages;
 	memory->release = release_pages_to_kernel;
-	return 0;
+
+	err = buddy_memory_map_dma(memory);
+	if (err)
+		release_pages_to_kernel(memory);
+	return err;
 }

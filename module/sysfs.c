@@ -58,7 +58,11 @@ static DEVICE_ATTR_RO(name);
 
 static ssize_t numa_node_show(struct device *dev, struct device_attribute *attr, char *buf)
 {
-	return sysfs_emit(buf, "%d\n", page_to_nid(buddy_page(&to_arena(dev)->memory, 0)));
+	const struct buddy_memory *memory = &to_arena(dev)->memory;
+
+	return sysfs_emit(buf, "%d\n",
+			  buddy_has_pages(memory) ? page_to_nid(buddy_page(memory, 0)) :
+						    NUMA_NO_NODE);
 }
 static DEVICE_ATTR_RO(numa_node);
 

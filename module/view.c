@@ -51,6 +51,18 @@ static int insert_pages(const struct buddy_memory *memory, struct vm_area_struct
 	return 0;
 }
 
+static int insert_pfns(const struct buddy_memory *memory, struct vm_area_struct *vma,
+		       unsigned long address, u32 offset, u32 count)
+{
+	u32 i;
+
+	for (i = 0; i < count; i++)
+		if (vmf_insert_pfn(vma, address + buddy_bytes(i), buddy_pfn(memory, offset + i)) &
+		    VM_FAULT_ERROR)
+			return i ? 0 : -ENOMEM;
+	return 0;
+}
+
 vm_fault_t buddy_view_fault(struct vm_fault *vmf)
 {
 	struct vm_area_struct *vma = vmf->vma;
@@ -63,9 +75,14 @@ vm_fault_t buddy_view_fault(struct vm_fault *vmf)
 	int err = -EFAULT;
 
 	mutex_lock(&block->lock);
-	if (!hlist_unhashed(&view->link) && page < view->pages)
-		err = insert_pages(&view->arena->memory, vma, address, block->range.offset + page,
-				   min(ahead >> PAGE_SHIFT, view->pages - page));
+	if (!hlist_unhashed(&view->link) && page < view->pages) {
+		const struct buddy_memory *memory = &view->arena->memory;
+		u32 count = min(ahead >> PAGE_SHIFT, view->pages - page);
+		u32 offset = block->range.offset + page;
+
+		err = buddy_has_pages(memory) ? insert_pages(memory, vma, address, offset, count) :
+						insert_pfns(memory, vma, address, offset, count);
+	}
 	mutex_unlock(&block->lock);
 
 	/* EBUSY means that another thread was first. */
@@ -75,6 +92,7 @@ vm_fault_t buddy_view_fault(struct vm_fault *vmf)
 /* Check a new mapping of @view and set it up, but for its vm_ops. */
 int buddy_view_mmap(struct buddy_view *view, struct vm_area_struct *vma)
 {
+	bool has_pages = buddy_has_pages(&view->arena->memory);
 	pgoff_t page = vma->vm_pgoff - view->first;
 	struct buddy_block *block = view->block;
 	int err = 0;
@@ -88,7 +106,7 @@ int buddy_view_mmap(struct buddy_view *view, struct vm_area_struct *vma)
 	if (hlist_unhashed(&view->link)) {
 		err = -ENXIO;
 	} else {
-		block->mapped = true;
+		block->mapped = has_pages;
 		/* VM_MAYWRITE and not VM_WRITE, because of mprotect(). */
 		if (vma->vm_flags & VM_MAYWRITE)
 			block->written = true;
@@ -98,7 +116,11 @@ int buddy_view_mmap(struct buddy_view *view, struct vm_area_struct *vma)
 		return err;
 
 	/* Ordinary pages, unlike VM_PFNMAP, can be used for direct I/O. */
-	buddy_vm_flags_mod(vma, VM_MIXEDMAP | VM_DONTEXPAND | VM_DONTDUMP, VM_PFNMAP | VM_IO);
+	if (has_pages)
+		buddy_vm_flags_mod(vma, VM_MIXEDMAP | VM_DONTEXPAND | VM_DONTDUMP,
+				   VM_PFNMAP | VM_IO);
+	else
+		buddy_vm_flags_mod(vma, VM_PFNMAP | VM_IO | VM_DONTEXPAND | VM_DONTDUMP, 0);
 	vma->vm_private_data = view;
 	return 0;
 }

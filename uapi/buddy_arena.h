@@ -17,7 +17,7 @@
  *   ENOENT	 something that never was a handle
  *   ESTALE	 a handle that has been freed
  *   EACCES	 another client's handle, or writing through a read-only descriptor
- *   ENXIO	 a mapping that does not lie within one of the client's blocks
+ *   ENXIO	 a mapping or sync that does not lie within one of the client's blocks
  *   EPERM	 a missing capability
  * Refused requests:
  *   ENOSPC	 too little free memory
