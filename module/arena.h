@@ -45,6 +45,7 @@ struct buddy_account {
 	u32 handles;
 	u64 moved_bytes; /* of other users' blocks, since moves_since */
 	ktime_t moves_since;
+	u64 last_turn; /* with the mover; under queue_lock */
 };
 
 /**
@@ -274,6 +275,7 @@ struct buddy_arena {
 
 	struct mutex queue_lock; /* see above */
 	struct list_head queue;
+	u64 nr_turns;
 	u32 nr_waiting;
 	struct delayed_work queue_work;
 

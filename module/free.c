@@ -81,9 +81,9 @@ static void set_aside_held(struct buddy_arena *arena, struct buddy_block *block)
 }
 
 /* Takes no lock while it wipes: a WIPING block belongs to whoever was handed it. */
-static void finish_wiping(struct buddy_arena *arena, struct buddy_block *block)
+static void finish_wiping(struct buddy_arena *arena, struct buddy_block *block, unsigned int look)
 {
-	if (block->mapped && buddy_memory_held(&arena->memory, block->range, false)) {
+	if (block->mapped && buddy_memory_held(&arena->memory, block->range, look)) {
 		set_aside_held(arena, block);
 		return;
 	}
@@ -105,7 +105,8 @@ static void wipe_deferred(struct work_struct *work)
 		spin_unlock(&arena->lock);
 		if (!block)
 			return;
-		finish_wiping(arena, block);
+		/* No waiting in a worker that all clients share; the poll will look again. */
+		finish_wiping(arena, block, BUDDY_LOOK_ONCE);
 	}
 }
 
@@ -117,7 +118,7 @@ void buddy_poll_held(struct buddy_arena *arena)
 	mutex_lock(&arena->held_lock);
 	list_for_each_entry_safe(block, tmp, &arena->held, link) {
 		cond_resched();
-		if (buddy_memory_held_now(&arena->memory, block->range, false))
+		if (buddy_memory_held(&arena->memory, block->range, BUDDY_LOOK_ONCE))
 			continue;
 		clear_of_holds(arena, block);
 		spin_lock(&arena->lock);
@@ -190,7 +191,7 @@ static void put_and_unlock(struct buddy_arena *arena, struct buddy_block *block,
 
 	kfree(name);
 	if (wipe)
-		finish_wiping(arena, block);
+		finish_wiping(arena, block, BUDDY_LOOK_SETTLE);
 	trace_buddy_arena_free(arena, policy, handle, range, start_ns);
 }
 

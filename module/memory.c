@@ -114,27 +114,19 @@ static u32 first_held(const struct buddy_memory *memory, u32 offset, u32 end, bo
 }
 
 /*
- * Does direct I/O, a pipe or the like have one of the pages? Without @mapped, the caller has
- * removed all mappings and keeps new ones out, and "no" stays true. With it, this is a hint.
+ * Does direct I/O, a pipe or the like have one of the pages? Without BUDDY_LOOK_MAPPED, the caller
+ * has removed all mappings and keeps new ones out, and "no" stays true. With it, this is a hint.
  */
-bool buddy_memory_held_now(const struct buddy_memory *memory, struct ba_range range, bool mapped)
-{
-	u32 end = range.offset + range.granules;
-
-	return first_held(memory, range.offset, end, mapped) < end;
-}
-
-/* The same, but sees past the references that munmap() and page scanners keep for a moment. */
-bool buddy_memory_held(const struct buddy_memory *memory, struct ba_range range, bool mapped)
+bool buddy_memory_held(const struct buddy_memory *memory, struct ba_range range, unsigned int look)
 {
 	u32 offset = range.offset, end = offset + range.granules;
 	unsigned int ms;
 
 	for (ms = 1;; ms *= 2) {
-		offset = first_held(memory, offset, end, mapped);
+		offset = first_held(memory, offset, end, look & BUDDY_LOOK_MAPPED);
 		if (offset == end)
 			return false;
-		if (ms > LONGEST_SETTLE_MS ||
+		if (!(look & BUDDY_LOOK_SETTLE) || ms > LONGEST_SETTLE_MS ||
 		    folio_maybe_dma_pinned(page_folio(buddy_page(memory, offset))))
 			return true;
 		fsleep(ms * USEC_PER_MSEC);

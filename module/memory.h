@@ -65,14 +65,18 @@ static inline u64 buddy_max_align(const struct buddy_memory *memory)
 	return BIT_ULL(__ffs64(memory->phys | buddy_bytes(BUDDY_MAX_PAGES)));
 }
 
+/* How to look for holds. */
+#define BUDDY_LOOK_ONCE 0
+#define BUDDY_LOOK_SETTLE BIT(0) /* wait out what munmap() and page scanners keep for a moment */
+#define BUDDY_LOOK_MAPPED BIT(1) /* the pages may still be in page tables */
+
 /* memory.c */
 int buddy_memory_map_dma(struct buddy_memory *memory);
 void buddy_memory_unmap_dma(const struct buddy_memory *memory);
 void buddy_memory_sync(const struct buddy_memory *memory, u64 start, u64 bytes, bool for_cpu);
 void buddy_memory_wipe(const struct buddy_memory *memory, struct ba_range range);
 void buddy_memory_copy(const struct buddy_memory *memory, struct ba_range from, u32 to);
-bool buddy_memory_held_now(const struct buddy_memory *memory, struct ba_range range, bool mapped);
-bool buddy_memory_held(const struct buddy_memory *memory, struct ba_range range, bool mapped);
+bool buddy_memory_held(const struct buddy_memory *memory, struct ba_range range, unsigned int look);
 
 /* reserve.c */
 int buddy_reserve(struct buddy_memory *memory, u32 pages, int node, u64 max_phys);

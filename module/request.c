@@ -168,19 +168,24 @@ int buddy_request_cancel(struct buddy_client *client, u64 handle)
 	return err;
 }
 
-/* The mover's next request, with a reference. It goes to the back, so that all get turns. */
+/*
+ * The mover's next request, with a reference. Users take turns, and so do each user's requests, so
+ * that nobody gains by queueing many.
+ */
 struct buddy_request *buddy_queue_next(struct buddy_arena *arena)
 {
 	struct buddy_request *request, *next = NULL;
 
 	mutex_lock(&arena->queue_lock);
 	list_for_each_entry(request, &arena->queue, link) {
-		if (buddy_wiped_through(arena, request->wipe_ticket)) {
+		if ((!next || request->account->last_turn < next->account->last_turn) &&
+		    buddy_wiped_through(arena, request->wipe_ticket))
 			next = request;
-			kref_get(&next->ref);
-			list_move_tail(&next->link, &arena->queue);
-			break;
-		}
+	}
+	if (next) {
+		kref_get(&next->ref);
+		next->account->last_turn = ++arena->nr_turns;
+		list_move_tail(&next->link, &arena->queue);
 	}
 	mutex_unlock(&arena->queue_lock);
 	return next;

@@ -87,10 +87,10 @@ static struct buddy_block *lock_block(struct buddy_run *run, u32 i)
 	return NULL;
 }
 
-static bool exclude_if_held(struct buddy_run *run, struct buddy_block *block, bool mapped)
+static bool exclude_if_held(struct buddy_run *run, struct buddy_block *block, unsigned int look)
 {
 	lockdep_assert_held(&block->lock);
-	if (!block->mapped || !buddy_memory_held(&run->arena->memory, block->range, mapped))
+	if (!block->mapped || !buddy_memory_held(&run->arena->memory, block->range, look))
 		return false;
 
 	spin_lock(&run->arena->lock);
@@ -110,7 +110,9 @@ static bool none_held(struct buddy_run *run)
 		block = lock_block(run, i);
 		if (!block)
 			return false;
-		held |= exclude_if_held(run, block, true);
+		/* Once the plan is lost, settling each block would only keep others waiting. */
+		held |= exclude_if_held(run, block,
+					BUDDY_LOOK_MAPPED | (held ? 0 : BUDDY_LOOK_SETTLE));
 		mutex_unlock(&block->lock);
 		cond_resched();
 	}
@@ -161,7 +163,7 @@ static bool move_next_block(struct buddy_run *run)
 		return false;
 
 	buddy_views_unmap(block);
-	if (exclude_if_held(run, block, false)) {
+	if (exclude_if_held(run, block, BUDDY_LOOK_SETTLE)) {
 		trace_buddy_arena_move(arena, block, move->to, -EBUSY, start_ns);
 		mutex_unlock(&block->lock);
 		return false;
