@@ -207,55 +207,77 @@ static const struct dma_buf_ops export_ops = {
 	.release = export_release,
 };
 
-static struct dma_buf *export_block(struct buddy_arena *arena, struct buddy_block *block, u32 pages,
-				    u32 fd_flags)
+/* Make @view one of its block's users, with nothing to map yet. */
+static int join_block(struct buddy_client *client, u64 handle, struct buddy_view *view)
 {
-	struct buddy_export *export = kzalloc(sizeof(*export), GFP_KERNEL_ACCOUNT);
-	DEFINE_DMA_BUF_EXPORT_INFO(info);
-	struct dma_buf *dmabuf;
+	struct buddy_block *block = buddy_block_find_lock(client, handle);
 
-	lockdep_assert_held(&block->lock);
-	if (!export)
-		return ERR_PTR(-ENOMEM);
+	if (IS_ERR(block))
+		return PTR_ERR(block);
 
-	mutex_init(&export->lock);
-	INIT_LIST_HEAD(&export->tables);
-	export->view = (struct buddy_view){ .arena = arena, .block = block, .pages = pages };
-
-	info.ops = &export_ops;
-	info.size = buddy_bytes(pages);
-	info.flags = fd_flags;
-	info.priv = export;
-	dmabuf = dma_buf_export(&info);
-	if (IS_ERR(dmabuf)) {
-		kfree(export);
-		return dmabuf;
-	}
-
-	export->inode = file_inode(dmabuf->file);
-	export->view.mapping = dmabuf->file->f_mapping;
-	ihold(export->inode);
-	kref_get(&arena->ref);
-	hlist_add_head(&export->view.link, &block->views);
-
-	spin_lock(&arena->lock);
+	*view = (struct buddy_view){
+		.arena = client->arena,
+		.block = block,
+		.pages = block->range.granules,
+	};
+	spin_lock(&client->arena->lock);
 	block->nr_exports++;
-	spin_unlock(&arena->lock);
-	return dmabuf;
+	spin_unlock(&client->arena->lock);
+	mutex_unlock(&block->lock);
+	return 0;
+}
+
+static void open_view(struct buddy_export *export, struct file *file)
+{
+	struct buddy_block *block = export->view.block;
+
+	export->inode = file_inode(file);
+	export->view.mapping = file->f_mapping;
+	ihold(export->inode);
+	kref_get(&export->view.arena->ref);
+
+	mutex_lock(&block->lock);
+	hlist_add_head(&export->view.link, &block->views);
+	mutex_unlock(&block->lock);
 }
 
 /* Make a dma-buf of the first @bytes of a block, or of all of it for 0. Returns its file. */
 struct file *buddy_export(struct buddy_client *client, u64 handle, u64 bytes, u32 fd_flags)
 {
-	struct buddy_block *block = buddy_block_find_lock(client, handle);
+	struct buddy_export *export = kzalloc(sizeof(*export), GFP_KERNEL_ACCOUNT);
+	DEFINE_DMA_BUF_EXPORT_INFO(info);
 	struct dma_buf *dmabuf;
-	u32 pages;
+	int err;
 
-	if (IS_ERR(block))
-		return ERR_CAST(block);
+	if (!export)
+		return ERR_PTR(-ENOMEM);
 
-	pages = min_not_zero((u32)DIV_ROUND_UP_ULL(bytes, PAGE_SIZE), block->range.granules);
-	dmabuf = export_block(client->arena, block, pages, fd_flags);
-	mutex_unlock(&block->lock);
-	return IS_ERR(dmabuf) ? ERR_CAST(dmabuf) : dmabuf->file;
+	mutex_init(&export->lock);
+	INIT_LIST_HEAD(&export->tables);
+	err = join_block(client, handle, &export->view);
+	if (err)
+		goto free_export;
+	if (bytes)
+		export->view.pages =
+			min_t(u64, DIV_ROUND_UP_ULL(bytes, PAGE_SIZE), export->view.pages);
+
+	/* Not under block->lock: this takes a lock that is held around reservation locks. */
+	info.ops = &export_ops;
+	info.size = buddy_bytes(export->view.pages);
+	info.flags = fd_flags;
+	info.priv = export;
+	dmabuf = dma_buf_export(&info);
+	if (IS_ERR(dmabuf)) {
+		err = PTR_ERR(dmabuf);
+		goto leave_block;
+	}
+
+	open_view(export, dmabuf->file);
+	return dmabuf->file;
+
+leave_block:
+	buddy_free_view(&export->view);
+free_export:
+	kfree(export);
+	return ERR_PTR(err);
 }

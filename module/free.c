@@ -195,13 +195,14 @@ static void put_and_unlock(struct buddy_arena *arena, struct buddy_block *block,
 	trace_buddy_arena_free(arena, policy, handle, range, start_ns);
 }
 
-/* A dma-buf has been released. */
+/* A dma-buf has been released, or could not be made. */
 void buddy_free_view(struct buddy_view *view)
 {
 	u64 start_ns = buddy_trace_start(trace_buddy_arena_free_enabled());
 
 	mutex_lock(&view->block->lock);
-	buddy_view_revoke(view);
+	if (!hlist_unhashed(&view->link))
+		buddy_view_revoke(view);
 	put_and_unlock(view->arena, view->block, false, false, start_ns);
 }
 
