@@ -19,6 +19,7 @@
  * @dma: its address for @dev, while @needs_sync
  * @needs_sync: devices do not see the CPU's caches
  * @no_map: it has no struct pages, and nothing maps it cached
+ * @by_pfn: user mappings hide its pages, so that nothing can pin them
  * @lent: it is not the page allocator's, so a page that is still held cannot be left to its holder
  * @release: gives it back to where it came from
  */
@@ -30,6 +31,7 @@ struct buddy_memory {
 	dma_addr_t dma;
 	bool needs_sync;
 	bool no_map;
+	bool by_pfn;
 	bool lent;
 	void (*release)(const struct buddy_memory *memory);
 };

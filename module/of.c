@@ -37,6 +37,8 @@ static int take_cma(struct buddy_memory *memory)
 	if (page && page_to_phys(page) == memory->phys && !PageHighMem(page)) {
 		memory->vaddr = page_address(page);
 		memory->needs_sync = dma_need_sync(dev, memory->dma);
+		/* A long-term pin would try for ever to migrate our pages out of CMA. */
+		memory->by_pfn = true;
 		memory->release = release_cma;
 		return 0;
 	}
@@ -113,6 +115,7 @@ static int take_region(struct buddy_memory *memory, struct device_node *region)
 	memory->phys = rmem->base;
 	memory->pages = rmem->size >> PAGE_SHIFT;
 	memory->no_map = of_property_read_bool(region, "no-map");
+	memory->by_pfn = memory->no_map;
 	memory->lent = true;
 	if (buddy_has_pages(memory) &&
 	    (!pfn_valid(buddy_pfn(memory, 0)) || !pfn_valid(buddy_pfn(memory, memory->pages - 1))))

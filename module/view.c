@@ -80,8 +80,8 @@ vm_fault_t buddy_view_fault(struct vm_fault *vmf)
 		u32 count = min(ahead >> PAGE_SHIFT, view->pages - page);
 		u32 offset = block->range.offset + page;
 
-		err = buddy_has_pages(memory) ? insert_pages(memory, vma, address, offset, count) :
-						insert_pfns(memory, vma, address, offset, count);
+		err = memory->by_pfn ? insert_pfns(memory, vma, address, offset, count) :
+				       insert_pages(memory, vma, address, offset, count);
 	}
 	mutex_unlock(&block->lock);
 
@@ -92,7 +92,7 @@ vm_fault_t buddy_view_fault(struct vm_fault *vmf)
 /* Check a new mapping of @view and set it up, but for its vm_ops. */
 int buddy_view_mmap(struct buddy_view *view, struct vm_area_struct *vma)
 {
-	bool has_pages = buddy_has_pages(&view->arena->memory);
+	bool holdable = !view->arena->memory.by_pfn;
 	pgoff_t page = vma->vm_pgoff - view->first;
 	struct buddy_block *block = view->block;
 	int err = 0;
@@ -106,7 +106,7 @@ int buddy_view_mmap(struct buddy_view *view, struct vm_area_struct *vma)
 	if (hlist_unhashed(&view->link)) {
 		err = -ENXIO;
 	} else {
-		block->mapped = has_pages;
+		block->mapped |= holdable;
 		/* VM_MAYWRITE and not VM_WRITE, because of mprotect(). */
 		if (vma->vm_flags & VM_MAYWRITE)
 			block->written = true;
@@ -116,7 +116,7 @@ int buddy_view_mmap(struct buddy_view *view, struct vm_area_struct *vma)
 		return err;
 
 	/* Ordinary pages, unlike VM_PFNMAP, can be used for direct I/O. */
-	if (has_pages)
+	if (holdable)
 		buddy_vm_flags_mod(vma, VM_MIXEDMAP | VM_DONTEXPAND | VM_DONTDUMP,
 				   VM_PFNMAP | VM_IO);
 	else
