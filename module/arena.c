@@ -10,7 +10,8 @@
 
 static DEFINE_IDA(buddy_indexes);
 
-static int register_node(struct buddy_arena *arena, const char *name)
+/* Make the device node. Whether or not that works, buddy_arena_remove() ends the arena. */
+int buddy_arena_publish(struct buddy_arena *arena)
 {
 	int index, err;
 
@@ -20,7 +21,8 @@ static int register_node(struct buddy_arena *arena, const char *name)
 
 	arena->index = index;
 	snprintf(arena->node_name, sizeof(arena->node_name), "buddy_arena%d", index);
-	strscpy(arena->name, name && *name ? name : arena->node_name, sizeof(arena->name));
+	if (!*arena->name)
+		strscpy(arena->name, arena->node_name, sizeof(arena->name));
 	arena->misc = (struct miscdevice){
 		.minor = MISC_DYNAMIC_MINOR,
 		.name = arena->node_name,
@@ -31,9 +33,14 @@ static int register_node(struct buddy_arena *arena, const char *name)
 	};
 
 	err = misc_register(&arena->misc);
-	if (err)
+	if (err) {
+		pr_err("cannot register %s: %pe\n", arena->node_name, ERR_PTR(err));
 		ida_free(&buddy_indexes, index);
-	return err;
+		return err;
+	}
+
+	arena->published = true;
+	return 0;
 }
 
 /* On success the arena owns @memory. */
@@ -41,7 +48,6 @@ struct buddy_arena *buddy_arena_create(const struct buddy_memory *memory,
 				       const struct buddy_setup *setup)
 {
 	struct buddy_arena *arena;
-	int err = -ENOMEM;
 
 	arena = kzalloc(sizeof(*arena), GFP_KERNEL);
 	if (!arena)
@@ -51,6 +57,7 @@ struct buddy_arena *buddy_arena_create(const struct buddy_memory *memory,
 	arena->tunables = setup->tunables;
 	if (arena->tunables.limit_move_bytes == BUDDY_ARENA_SIZE)
 		arena->tunables.limit_move_bytes = buddy_bytes(memory->pages);
+	strscpy(arena->name, setup->name ?: "", sizeof(arena->name));
 	arena->expose_phys = setup->expose_phys;
 	xa_init_flags(&arena->accounts, XA_FLAGS_ACCOUNT);
 	spin_lock_init(&arena->lock);
@@ -72,18 +79,12 @@ struct buddy_arena *buddy_arena_create(const struct buddy_memory *memory,
 
 	buddy_memory_wipe(memory, (struct ba_range){ 0, memory->pages });
 
-	err = register_node(arena, setup->name);
-	if (err)
-		goto destroy_wq;
-
 	get_device(memory->dev);
-	pr_info("%s: %llu KiB, policy %s, defragmenter %s\n", arena->node_name,
-		buddy_bytes(memory->pages) >> 10, setup->strategy.policy->name,
-		setup->strategy.defrag);
+	dev_info(memory->dev, "arena of %llu KiB, policy %s, defragmenter %s\n",
+		 buddy_bytes(memory->pages) >> 10, setup->strategy.policy->name,
+		 setup->strategy.defrag);
 	return arena;
 
-destroy_wq:
-	destroy_workqueue(arena->wq);
 free_blocks:
 	buddy_blocks_exit(arena);
 free_core:
@@ -91,9 +92,9 @@ free_core:
 free_arena:
 	kfree(arena);
 report:
-	pr_err("cannot set up the tables and the device for %llu KiB (%pe); if memory is short, try a lower max_blocks=\n",
-	       buddy_bytes(memory->pages) >> 10, ERR_PTR(err));
-	return ERR_PTR(err);
+	pr_err("cannot set up the tables for %llu KiB: out of memory; try a lower max_blocks=\n",
+	       buddy_bytes(memory->pages) >> 10);
+	return ERR_PTR(-ENOMEM);
 }
 
 static void destroy_arena(struct kref *ref)
@@ -123,7 +124,9 @@ void buddy_arena_put(struct buddy_arena *arena)
 /* The node goes at once; the memory goes when its last user does. */
 void buddy_arena_remove(struct buddy_arena *arena)
 {
-	misc_deregister(&arena->misc);
-	ida_free(&buddy_indexes, arena->index);
+	if (arena->published) {
+		misc_deregister(&arena->misc);
+		ida_free(&buddy_indexes, arena->index);
+	}
 	buddy_arena_put(arena);
 }

@@ -291,6 +291,7 @@ struct buddy_arena {
 	struct miscdevice misc;
 	struct kref ref;
 	u32 index;
+	bool published;
 	bool expose_phys;
 	char node_name[sizeof("buddy_arena4294967295")];
 	char name[BUDDY_ARENA_NAME_LEN];
@@ -350,6 +351,7 @@ int buddy_try_alloc(struct buddy_client *client, const struct buddy_want *want,
 /* arena.c */
 struct buddy_arena *buddy_arena_create(const struct buddy_memory *memory,
 				       const struct buddy_setup *setup);
+int buddy_arena_publish(struct buddy_arena *arena);
 void buddy_arena_remove(struct buddy_arena *arena);
 void buddy_arena_put(struct buddy_arena *arena);
 
@@ -415,6 +417,9 @@ long buddy_heap_ioctl(struct buddy_client *client, unsigned int cmd, void __user
 long buddy_reply_with_fd(struct file *file, u32 fd_flags, s32 *fd, void __user *uarg,
 			 const void *args, size_t size);
 long buddy_ioctl(struct file *file, unsigned int cmd, unsigned long arg);
+
+/* main.c */
+extern bool buddy_loaded;
 
 /* mmap.c */
 int buddy_window_open(struct buddy_client *client, struct buddy_arena_map *args);

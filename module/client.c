@@ -19,9 +19,13 @@ void buddy_client_put(struct buddy_client *client)
 static int buddy_open(struct inode *inode, struct file *file)
 {
 	struct buddy_arena *arena = container_of(file->private_data, struct buddy_arena, misc);
-	struct buddy_account *account = buddy_account_get(arena, file->f_cred);
+	struct buddy_account *account;
 	struct buddy_client *client;
 
+	if (!READ_ONCE(buddy_loaded))
+		return -ENODEV;
+
+	account = buddy_account_get(arena, file->f_cred);
 	client = account ? kzalloc(sizeof(*client), GFP_KERNEL_ACCOUNT) : NULL;
 	if (!client)
 		return -ENOMEM;

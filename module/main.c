@@ -6,6 +6,9 @@
 
 #include "params.h"
 
+/* A load that fails frees the module whatever its use count, so no open may succeed before this. */
+bool buddy_loaded;
+
 static struct platform_device *devices[BUDDY_MAX_ARENAS];
 static unsigned int nr_devices;
 
@@ -61,32 +64,48 @@ static void remove_arenas(void)
 		buddy_arena_remove(platform_get_drvdata(pdev));
 		platform_device_unregister(pdev);
 	}
-	platform_driver_unregister(&buddy_of_driver);
 }
 
+/* Nodes come last, so that none appears while the slow steps can still fail. */
 static int __init buddy_init(void)
 {
-	int count = buddy_params_count(), i, err;
+	int count = buddy_params_count(), i, err = 0;
 
 	if (count < 0)
 		return count;
 	if (!count && !buddy_of_present())
 		count = 1;
 
-	err = platform_driver_register(&buddy_of_driver);
-	if (err)
-		return err;
-
 	for (i = 0; i < count && !err; i++)
 		err = add_arena(i);
 	if (err)
-		remove_arenas();
+		goto remove_arenas;
+
+	/* With no other arena, nothing can fail once the device tree's nodes begin to appear. */
+	WRITE_ONCE(buddy_loaded, !count);
+	err = platform_driver_register(&buddy_of_driver);
+	if (err)
+		goto remove_arenas;
+
+	for (i = 0; i < count && !err; i++)
+		err = buddy_arena_publish(platform_get_drvdata(devices[i]));
+	if (err)
+		goto unregister_driver;
+
+	WRITE_ONCE(buddy_loaded, true);
+	return 0;
+
+unregister_driver:
+	platform_driver_unregister(&buddy_of_driver);
+remove_arenas:
+	remove_arenas();
 	return err;
 }
 module_init(buddy_init);
 
 static void __exit buddy_exit(void)
 {
+	platform_driver_unregister(&buddy_of_driver);
 	remove_arenas();
 }
 module_exit(buddy_exit);

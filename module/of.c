@@ -165,7 +165,10 @@ static int buddy_of_probe(struct platform_device *pdev)
 		return PTR_ERR(arena);
 	}
 	platform_set_drvdata(pdev, arena);
-	return 0;
+	err = buddy_arena_publish(arena);
+	if (err)
+		buddy_arena_remove(arena);
+	return err;
 }
 
 static void buddy_of_remove(struct platform_device *pdev)
