@@ -54,6 +54,12 @@ void buddy_accounts_exit(struct buddy_arena *arena)
 	xa_destroy(&arena->accounts);
 }
 
+void buddy_account_refund_moves(struct buddy_arena *arena, struct buddy_account *account, u64 bytes)
+{
+	lockdep_assert_held(&arena->lock);
+	account->moved_bytes -= min(bytes, account->moved_bytes);
+}
+
 /* Count @bytes of other users' blocks as moved for @account, unless that is over its limit. */
 int buddy_account_charge_moves(struct buddy_arena *arena, struct buddy_account *account, u64 bytes)
 {

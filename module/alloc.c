@@ -76,6 +76,16 @@ static int judge_shortage(struct buddy_arena *arena, const struct buddy_want *wa
 	return coming || arena->core->planner ? -EAGAIN : -EBUSY;
 }
 
+/* The user is over a limit. Returns -EAGAIN if that is only until its wipes have ended. */
+static int judge_excess(struct buddy_arena *arena, const struct buddy_account *account,
+			u32 granules)
+{
+	if (buddy_over_limit(arena, account, (s64)granules - account->wiping_granules,
+			     1 - (s64)account->wiping_handles))
+		return -EDQUOT;
+	return arena->spare_handles ? -EAGAIN : -ENFILE;
+}
+
 static int take_free_memory(struct buddy_client *client, const struct buddy_want *want,
 			    struct ba_range *range)
 {
@@ -83,7 +93,7 @@ static int take_free_memory(struct buddy_client *client, const struct buddy_want
 	u32 granules = ba_round(buddy_policy(arena), want->granules);
 
 	if (unlikely(buddy_over_limit(arena, client->account, granules, 1)))
-		return -EDQUOT;
+		return judge_excess(arena, client->account, granules);
 	if (unlikely(!arena->spare_handles))
 		return -ENFILE;
 

@@ -43,6 +43,8 @@ struct buddy_account {
 	kuid_t uid;
 	u32 granules;
 	u32 handles;
+	u32 wiping_granules; /* the part of those two that is on its way back */
+	u32 wiping_handles;
 	u64 moved_bytes; /* of other users' blocks, since moves_since */
 	ktime_t moves_since;
 	u64 last_turn; /* with the mover; under queue_lock */
@@ -324,19 +326,21 @@ static inline const struct ba_policy *buddy_policy(const struct buddy_arena *are
 
 /* Would this much more take @account over a limit? */
 static inline bool buddy_over_limit(const struct buddy_arena *arena,
-				    const struct buddy_account *account, u32 granules, u32 handles)
+				    const struct buddy_account *account, s64 granules, s64 handles)
 {
 	const struct buddy_tunables *limits = &arena->tunables;
 
 	lockdep_assert_held(&arena->lock);
 	return (limits->limit_bytes &&
-		buddy_bytes((u64)account->granules + granules) > limits->limit_bytes) ||
-	       (limits->limit_handles && (u64)account->handles + handles > limits->limit_handles);
+		buddy_bytes(account->granules + granules) > limits->limit_bytes) ||
+	       (limits->limit_handles && account->handles + handles > limits->limit_handles);
 }
 
 /* account.c */
 struct buddy_account *buddy_account_get(struct buddy_arena *arena, const struct cred *cred);
 void buddy_accounts_exit(struct buddy_arena *arena);
+void buddy_account_refund_moves(struct buddy_arena *arena, struct buddy_account *account,
+				u64 bytes);
 int buddy_account_charge_moves(struct buddy_arena *arena, struct buddy_account *account, u64 bytes);
 
 /* alloc.c */

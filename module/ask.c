@@ -59,27 +59,24 @@ bool buddy_ask_owners(struct buddy_run *run)
 
 static struct buddy_client *dismiss_owner(struct buddy_run *run, struct buddy_block *block)
 {
-	enum buddy_answer answer = block->answer;
+	enum buddy_answer answer = block->client ? block->answer : BUDDY_NOT_ASKED;
+	bool silent = answer == BUDDY_ASKED && !ktime_before(ktime_get(), block->ask_deadline);
+	bool disturbed = answer == BUDDY_ACCEPTED || (answer == BUDDY_ASKED && !silent);
+	struct buddy_account *payer = run->request->account;
 	struct buddy_arena *arena = run->arena;
 
 	block->planned = false;
 	block->answer = BUDDY_NOT_ASKED;
-	if (answer == BUDDY_NOT_ASKED || !block->client)
-		return NULL;
-
-	if (answer == BUDDY_DECLINED) {
+	if (run->charged && block->account != payer && !disturbed)
+		buddy_account_refund_moves(arena, payer, buddy_bytes(block->range.granules));
+	if (answer == BUDDY_DECLINED || silent)
 		buddy_run_exclude(run, block);
-		return NULL;
-	}
-	if (answer == BUDDY_ASKED) {
-		bool silent = !ktime_before(ktime_get(), block->ask_deadline);
 
-		if (silent) {
-			buddy_run_exclude(run, block);
-			arena->stats.move_timeouts++;
-		}
+	arena->stats.move_timeouts += silent;
+	if (answer == BUDDY_ASKED)
 		trace_answer(arena, block, silent ? -ETIMEDOUT : -ECANCELED);
-	}
+	if (!disturbed && !silent)
+		return NULL;
 	return buddy_event_post(block, BUDDY_ARENA_EVENT_MOVE_DROPPED);
 }
 

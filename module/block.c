@@ -143,15 +143,26 @@ struct buddy_block *buddy_block_at(struct buddy_arena *arena, u32 offset)
 	return block->state == BUDDY_LIVE && block->range.offset == offset ? block : NULL;
 }
 
+/* Add a block's memory to the totals for its state, or with -1 take it out of them. */
+static void count_memory(struct buddy_arena *arena, const struct buddy_block *block, int sign)
+{
+	if (block->contract)
+		return;
+
+	arena->granules_in[block->state] += sign * block->range.granules;
+	if (block->state == BUDDY_WIPING) {
+		block->account->wiping_granules += sign * block->range.granules;
+		block->account->wiping_handles += sign;
+	}
+}
+
 void buddy_block_set_state(struct buddy_arena *arena, struct buddy_block *block,
 			   enum buddy_state state)
 {
 	lockdep_assert_held(&arena->lock);
-	if (!block->contract) {
-		arena->granules_in[block->state] -= block->range.granules;
-		arena->granules_in[state] += block->range.granules;
-	}
+	count_memory(arena, block, -1);
 	block->state = state;
+	count_memory(arena, block, 1);
 }
 
 bool buddy_block_movable(const struct buddy_block *block)
@@ -192,7 +203,7 @@ void buddy_block_place(struct buddy_arena *arena, struct buddy_block *block, str
 
 	buddy_block_resize(block, range.granules);
 	block->range.offset = range.offset;
-	arena->granules_in[BUDDY_LIVE] += range.granules;
+	count_memory(arena, block, 1);
 	arena->peak_live_granules = max(arena->peak_live_granules, arena->granules_in[BUDDY_LIVE]);
 	enter_map(arena, block);
 }
@@ -243,7 +254,7 @@ void buddy_block_recycle(struct buddy_arena *arena, struct buddy_block *block)
 	} else {
 		if (block->state >= BUDDY_LIVE) {
 			buddy_return_range(arena, block->range);
-			arena->granules_in[block->state] -= granules;
+			count_memory(arena, block, -1);
 		}
 		block->account->granules -= granules;
 		block->account->handles--;

@@ -101,7 +101,10 @@ static bool take_piece(struct buddy_contract *contract, u32 inner_offset, u32 gr
 	return true;
 }
 
-/* In pieces as large as can be had, which fragment the rest of the arena least. */
+/*
+ * In pieces as large as can be had, which fragment the rest of the arena least. The bound is a
+ * multiple of half a unit, so only the last piece can be less than a whole one.
+ */
 static bool take_pieces(struct buddy_contract *contract)
 {
 	u32 done = 0, piece = BUDDY_MAX_PAGES;
@@ -236,6 +239,8 @@ struct buddy_contract *buddy_contract_prepare(struct buddy_client *client,
 	if (!contract)
 		return ERR_PTR(-ENOMEM);
 
+	/* Memory that is only on its way back is no reason to refuse. */
+	flush_work(&client->arena->wipe_work);
 	err = admit(client, contract);
 	if (err) {
 		kvfree(contract);

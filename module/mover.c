@@ -68,6 +68,7 @@ static int make_room(struct buddy_request *request)
 }
 
 struct supply {
+	bool over_limit;
 	u32 needed;
 	u32 free;
 	u32 wiping;
@@ -81,6 +82,7 @@ static struct supply read_supply(struct buddy_request *request)
 	struct supply supply;
 
 	spin_lock(&arena->lock);
+	supply.over_limit = buddy_over_limit(arena, request->account, 0, 0);
 	supply.needed = ba_round(buddy_policy(arena), request->want.granules);
 	supply.free = ba_free_granules(arena->core->space);
 	supply.wiping = arena->granules_in[BUDDY_WIPING];
@@ -105,7 +107,10 @@ static void take_turn(struct buddy_request *request)
 	if (buddy_request_retry(request))
 		return;
 
-	err = before.free < before.needed ? -ENOSPC : make_room(request);
+	if (before.over_limit)
+		err = -EDQUOT;
+	else
+		err = before.free < before.needed ? -ENOSPC : make_room(request);
 	if (!err)
 		return;
 

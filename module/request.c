@@ -87,7 +87,7 @@ static bool retry_locked(struct buddy_request *request)
 	struct ba_range room = {};
 
 	spin_lock(&arena->lock);
-	if (!request->has_room)
+	if (!request->has_room && !buddy_over_limit(arena, request->account, 0, 0))
 		room = ba_alloc(arena->core->space, request->want.granules,
 				request->want.core_flags);
 	if (room.granules)

@@ -53,6 +53,7 @@ struct buddy_run {
 	u32 nr_enlisted; /* moves whose blocks were found and marked */
 	u32 nr_moved;
 	u32 foreign_granules; /* in enlisted blocks of other users */
+	bool charged; /* for those */
 };
 
 static inline bool buddy_run_alive(const struct buddy_run *run)

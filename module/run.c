@@ -224,6 +224,7 @@ int buddy_run_plan(struct buddy_request *request, const struct ba_plan *plan)
 	/* Charged before asking, since being asked already stops an owner's hardware. */
 	err = buddy_account_charge_moves(arena, request->account,
 					 buddy_bytes(run.foreign_granules));
+	run.charged = !err;
 	if (err || !buddy_ask_owners(&run) || !move_blocks(&run))
 		goto drop;
 
