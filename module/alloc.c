@@ -129,7 +129,8 @@ int buddy_try_alloc(struct buddy_client *client, const struct buddy_want *want,
 }
 
 /* Carry out one struct buddy_arena_alloc. Its timeout runs from @since, or from now if that is 0. */
-int buddy_alloc(struct buddy_client *client, struct buddy_arena_alloc *args, ktime_t since)
+int buddy_alloc(struct buddy_client *client, struct buddy_arena_alloc *args, ktime_t since,
+		bool killable)
 {
 	struct buddy_arena *arena = client->arena;
 	struct buddy_want want;
@@ -143,6 +144,7 @@ int buddy_alloc(struct buddy_client *client, struct buddy_arena_alloc *args, kti
 		return err;
 	translate(args, &want);
 	want.since = since;
+	want.killable = killable;
 
 	spin_lock(&arena->lock);
 	arena->stats.requests++;

@@ -176,6 +176,7 @@ struct buddy_want {
 	u32 flags;
 	u32 timeout_ms;
 	u8 mobility;
+	bool killable; /* only a fatal signal ends its wait */
 };
 
 /* The settings that can change only while the arena is empty. */
@@ -345,7 +346,8 @@ int buddy_account_charge_moves(struct buddy_arena *arena, struct buddy_account *
 
 /* alloc.c */
 int buddy_check_request(const struct buddy_arena *arena, const struct buddy_arena_alloc *args);
-int buddy_alloc(struct buddy_client *client, struct buddy_arena_alloc *args, ktime_t since);
+int buddy_alloc(struct buddy_client *client, struct buddy_arena_alloc *args, ktime_t since,
+		bool killable);
 void buddy_note_served(struct buddy_arena *arena, const struct buddy_want *want,
 		       const struct buddy_block *block, struct buddy_arena_alloc *args);
 void buddy_note_refused(struct buddy_arena *arena, const struct buddy_want *want, int err);

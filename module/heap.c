@@ -21,11 +21,12 @@ static struct file *alloc_buffer(struct buddy_client *client, u64 len, u32 fd_fl
 	struct file *file;
 	int err;
 
-	err = buddy_alloc(client, &request, 0);
+	/* Programs written for heaps do not expect EINTR. */
+	err = buddy_alloc(client, &request, 0, true);
 	if (err == -EINVAL || err == -EOVERFLOW)
 		return ERR_PTR(-EINVAL);
 	if (err)
-		return ERR_PTR(err == -EINTR ? -EINTR : -ENOMEM);
+		return ERR_PTR(-ENOMEM);
 
 	file = buddy_export(client, request.handle, len, fd_flags);
 	buddy_free(client, request.handle, false);

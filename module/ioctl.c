@@ -50,7 +50,7 @@ static long ioctl_alloc(struct buddy_client *client, void __user *uarg)
 	if (copy_from_user(&args, uarg, sizeof(args)))
 		return -EFAULT;
 
-	err = buddy_alloc(client, &args, 0);
+	err = buddy_alloc(client, &args, 0, false);
 	if (err)
 		return err;
 

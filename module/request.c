@@ -273,17 +273,22 @@ static int admit(struct buddy_client *client, struct buddy_request *request,
 	return err;
 }
 
-/* A signal gives EINTR and no restart, which would start the timeout again. */
+/* A restart begins the timeout again, so a handler, which could be periodic, gives EINTR. */
 static int await(struct buddy_request *request, struct buddy_arena_alloc *args)
 {
-	int err = wait_event_interruptible_hrtimeout(request->wait, READ_ONCE(request->done),
-						     ktime_sub(request->deadline, ktime_get()));
+	int err;
+
+	if (request->want.killable)
+		err = wait_event_killable(request->wait, READ_ONCE(request->done));
+	else
+		err = wait_event_interruptible_hrtimeout(request->wait, READ_ONCE(request->done),
+							 ktime_sub(request->deadline, ktime_get()));
 
 	/* This does nothing to a request that has ended, but its lock orders the reads below. */
 	buddy_request_refuse(request, err == -ETIME ? -ETIMEDOUT : -EINTR);
 	if (!request->result)
 		*args = request->args;
-	return request->result;
+	return request->result == -EINTR ? -ERESTARTNOHAND : request->result;
 }
 
 int buddy_request_submit(struct buddy_client *client, const struct buddy_want *want,
