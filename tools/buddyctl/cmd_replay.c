@@ -8,7 +8,7 @@
 
 static void note_refusal(const struct replay *replay, const struct refusal *refusal)
 {
-	note("%s:%" PRIu64 ": refused: %s", replay->trace->name, refusal->line, refusal->why);
+	note("%s:%" PRIu64 ": %s", replay->trace->name, refusal->line, refusal->why);
 }
 
 /* Rather than guess that a policy which does not round would do better, run it. */
