@@ -217,3 +217,11 @@ int heap_alloc(int fd, __u64 bytes)
 
 	return call(fd, DMA_HEAP_IOCTL_ALLOC, &request) ?: (int)request.fd;
 }
+
+__s64 sign_contract(int fd, __u64 max_live_bytes, __u64 max_block_bytes)
+{
+	struct buddy_arena_contract terms = { .max_live_bytes = max_live_bytes,
+					      .max_block_bytes = max_block_bytes };
+
+	return call(fd, BUDDY_ARENA_IOC_CONTRACT, &terms) ?: (__s64)terms.set_aside_bytes;
+}

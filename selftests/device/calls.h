@@ -65,4 +65,7 @@ int reply(int fd, __u64 handle, __u32 answer);
 int export_block(int fd, __u64 handle, __u32 fd_flags);
 int heap_alloc(int fd, __u64 bytes);
 
+/* Returns the bytes set aside, or a negative errno. */
+__s64 sign_contract(int fd, __u64 max_live_bytes, __u64 max_block_bytes);
+
 #endif

@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
+#include <stdio.h>
 #include <string.h>
 #include <sys/eventfd.h>
 #include <sys/prctl.h>
@@ -15,6 +16,7 @@ struct errand {
 	peer_fn *fn;
 	unsigned int command;
 	int result;
+	_Atomic bool running;
 	size_t size;
 	__u64 argument[64];
 };
@@ -65,7 +67,9 @@ __attribute__((noreturn)) static void serve(uid_t uid)
 
 	send_byte(self.channel);
 	while (receive_byte(self.channel)) {
+		self.errand->running = true;
 		self.errand->result = self.errand->fn(fd, self.errand->argument);
+		self.errand->running = false;
 		send_byte(self.channel);
 	}
 	_exit(0);
@@ -119,6 +123,15 @@ void peer_begin(struct peer *peer, peer_fn *fn, const void *argument, size_t siz
 bool peer_is_done(struct peer *peer)
 {
 	return readable(peer->channel, 0);
+}
+
+bool peer_is_blocked(struct peer *peer)
+{
+	char path[32], status[256];
+
+	snprintf(path, sizeof(path), "/proc/%d/stat", peer->pid);
+	return peer->errand->running && !read_text(path, status, sizeof(status)) &&
+	       strstr(status, ") S ") && peer->errand->running;
 }
 
 int peer_end(struct peer *peer, void *argument)

@@ -27,6 +27,8 @@ void peer_interrupt(struct peer *peer, bool restart);
 
 void peer_begin(struct peer *peer, peer_fn *fn, const void *argument, size_t size);
 bool peer_is_done(struct peer *peer);
+/* Whether it has begun the errand, and sleeps in it. */
+bool peer_is_blocked(struct peer *peer);
 /* Waits for the result. @argument may be NULL. */
 int peer_end(struct peer *peer, void *argument);
 int peer_run(struct peer *peer, peer_fn *fn, void *argument, size_t size);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include <ctype.h>
 #include <string.h>
+#include <sys/mman.h>
 
 #include "load.h"
 #include "scene.h"
@@ -43,4 +44,41 @@ struct scene scene_build(int fd, const char *picture)
 		if (picture[i] == '.')
 			must(!free_block(fd, scene.blocks[i].handle));
 	return scene;
+}
+
+int move_across(int fd, const struct block *block)
+{
+	struct buddy_arena_alloc half = { .size = 2 * block->bytes };
+	struct block others[3];
+	int result;
+	bool low;
+
+	for (int i = 0; i < 3; i++)
+		others[i] = ALLOC(fd, .size = block->bytes);
+	low = others[1].offset == 2 * block->bytes;
+	must(!free_block(fd, others[1].handle) && !free_block(fd, others[low ? 0 : 2].handle));
+	result = call(fd, BUDDY_ARENA_IOC_ALLOC, &half);
+	must(result || !free_block(fd, half.handle));
+	must(!free_block(fd, others[low ? 2 : 0].handle));
+	return result;
+}
+
+bool free_memory_is_zero(int fd)
+{
+	struct block blocks[SCENE_MAX_UNITS];
+	unsigned int count = 0;
+	bool zero = true;
+	__u64 bytes;
+
+	must(eventually(!sysfs("wiping_bytes") && !sysfs("reserved_bytes")));
+	while ((bytes = info_of(fd).largest_free_bytes)) {
+		must(count < SCENE_MAX_UNITS);
+		blocks[count] = ALLOC(fd, .size = bytes);
+		zero &= is_zero(map_block(fd, &blocks[count++]), bytes);
+	}
+	must(count);
+	while (count--)
+		must(!munmap(blocks[count].data, blocks[count].bytes) &&
+		     !free_block(fd, blocks[count].handle));
+	return zero;
 }

@@ -24,4 +24,12 @@ struct scene {
 
 struct scene scene_build(int fd, const char *picture);
 
+/*
+ * For a movable block that is alone in the arena and fills a quarter of it: makes a request that
+ * takes it to the other half, and frees again. Returns that request's result.
+ */
+int move_across(int fd, const struct block *block);
+/* Takes all the free memory, looks at it, and gives it back. */
+bool free_memory_is_zero(int fd);
+
 #endif
