@@ -21,7 +21,7 @@ LANGUAGE_FLAGS := -std=gnu11 -D_GNU_SOURCE -Imodule -Iuapi -Iuserlib -Wall -Wext
 COMPILE = $(CC) $(LANGUAGE_FLAGS) $(WERROR) -MMD -MP $(CPPFLAGS) $(CFLAGS)
 
 .DELETE_ON_ERROR:
-.PHONY: tools examples module demo test lint bench clean help
+.PHONY: tools examples module packages demo test test-all lint bench clean help FORCE
 
 tools: ## build buddyctl and libbuddyarena in build/; needs no kernel
 examples: ## build the library's examples in build/examples/
@@ -31,11 +31,20 @@ module: ## build buddy_arena.ko against KDIR (by default, the running kernel)
 		$(if $(CROSS_COMPILE),CROSS_COMPILE=$(CROSS_COMPILE))
 	cp '$(B)/module/kdir/buddy_arena.ko' .
 
+install: ## install the tools, the module and its udev rule; honours PREFIX and DESTDIR
+install-tools: ## install only buddyctl, the library, its headers and the manual pages
+
+packages: ## build the Debian packages in build/packages/
+	@scripts/build-packages
+
 demo: ## run a real program's buffers through the device, in a guest
 	@scripts/demo
 
 test: ## run the tests; T='SUITE...' picks some (see selftests/run --help)
 	@selftests/run $(T)
+
+test-all: ## run the tests on every kernel and architecture, and both ways of installing
+	@selftests/run all
 
 lint: ## run the linters; P='PATH...' picks files
 	@scripts/lint $(P)
@@ -51,3 +60,9 @@ help: ## list these targets
 		awk -F'|' '{ printf "make %-14s %s\n", $$1, $$2 }'
 
 -include userlib/build.mk tools/buddyctl/build.mk selftests/build.mk bench/build.mk
+include packaging/install.mk
+
+# What another compiler built is stale.
+$(LIB_OBJECTS) $(BUDDYCTL_OBJS): $(B)/compiler
+$(B)/compiler: FORCE
+	@mkdir -p $(@D) && echo '$(CC)' | cmp -s - $@ || echo '$(CC)' >$@
