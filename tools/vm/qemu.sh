@@ -21,8 +21,11 @@ default_memory_mib() {
 	echo $(((768 + 2 * arenas_mib + 4 * files_mib + 63) / 64 * 64))
 }
 
+# Some cloud machines have a /dev/kvm without the processor's support. It starts
+# a guest, but cannot run an unmodified kernel.
 kvm_usable() {
-	[[ -z $icount && -r /dev/kvm && -w /dev/kvm && $(dpkg --print-architecture) == "$arch" ]] &&
+	[[ ${BUDDY_ARENA_KVM-} != 0 ]] && grep -qwE 'vmx|svm' /proc/cpuinfo &&
+		[[ -z $icount && -r /dev/kvm && -w /dev/kvm && $(dpkg --print-architecture) == "$arch" ]] &&
 		qemu-system-x86_64 -accel kvm -cpu host -nodefaults -display none -S \
 			-monitor stdio <<<quit &>/dev/null
 }
