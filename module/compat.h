@@ -1,5 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Every difference between kernels. The rest of the driver is written for the newest. */
+/*
+ * Every difference between kernels. The rest of the driver is written for the newest.
+ *
+ * Other changes need nothing here, because the driver does without what they touched: class_create()
+ * (6.4), MAX_ORDER (6.8), __assign_str() (6.10), no_llseek (6.12), del_timer() and hrtimer_init()
+ * (6.15), and cache_sgt_mapping (6.16).
+ */
 #ifndef BUDDY_ARENA_COMPAT_H
 #define BUDDY_ARENA_COMPAT_H
 
@@ -28,7 +34,7 @@
 	}
 #define BUDDY_REMOVE(fn) fn##_compat
 #else
-#define BUDDY_DEFINE_REMOVE(fn)
+#define BUDDY_DEFINE_REMOVE(...)
 #define BUDDY_REMOVE(fn) fn
 #endif
 

@@ -82,8 +82,7 @@ static bool region_in_use(struct device *dev, struct device_node *region)
 {
 	struct device_node *node, *other;
 
-	for_each_matching_node(node, buddy_of_match)
-	{
+	for_each_matching_node(node, buddy_of_match) {
 		if (node == dev->of_node || !of_device_is_available(node))
 			continue;
 		other = of_parse_phandle(node, "memory-region", 0);
@@ -193,8 +192,7 @@ bool buddy_of_present(void)
 {
 	struct device_node *node;
 
-	for_each_matching_node(node, buddy_of_match)
-	{
+	for_each_matching_node(node, buddy_of_match) {
 		if (of_device_is_available(node)) {
 			of_node_put(node);
 			return true;

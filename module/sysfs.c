@@ -9,22 +9,31 @@ static struct buddy_arena *to_arena(struct device *dev)
 	return container_of(dev_get_drvdata(dev), struct buddy_arena, misc);
 }
 
+static ssize_t show_number(struct device *dev, char *buf, u64 (*read)(struct buddy_arena *arena))
+{
+	struct buddy_arena *arena = to_arena(dev);
+	u64 value;
+
+	spin_lock(&arena->lock);
+	value = read(arena);
+	spin_unlock(&arena->lock);
+	return sysfs_emit(buf, "%llu\n", value);
+}
+
 /* A number that is read under the arena's lock, from an expression in "arena". */
 #define NUMBER_SHOW(file, expression)                                                            \
+	static u64 read_##file(struct buddy_arena *arena)                                        \
+	{                                                                                        \
+		return expression;                                                               \
+	}                                                                                        \
 	static ssize_t file##_show(struct device *dev, struct device_attribute *attr, char *buf) \
 	{                                                                                        \
-		struct buddy_arena *arena = to_arena(dev);                                       \
-		u64 value;                                                                       \
-                                                                                                 \
-		spin_lock(&arena->lock);                                                         \
-		value = (expression);                                                            \
-		spin_unlock(&arena->lock);                                                       \
-		return sysfs_emit(buf, "%llu\n", value);                                         \
+		return show_number(dev, buf, read_##file);                                       \
 	}
 
 #define NUMBER_RO(file, expression)   \
 	NUMBER_SHOW(file, expression) \
-	static DEVICE_ATTR_RO(file)
+	static struct device_attribute dev_attr_##file = __ATTR_RO(file)
 
 NUMBER_RO(arena_bytes, buddy_bytes(arena->memory.pages));
 NUMBER_RO(granule_bytes, PAGE_SIZE);
@@ -160,15 +169,17 @@ static int store_strategy(struct device *dev, const char *buf,
 				    const char *buf, size_t count)                     \
 	{                                                                              \
 		return (call) ?: (ssize_t)count;                                       \
-	}                                                                              \
-	static DEVICE_ATTR_RW(file)
+	}
 
 #define NUMBER_RW(file, expression, call) \
 	NUMBER_SHOW(file, expression)     \
-	STORE(file, call)
+	STORE(file, call)                 \
+	static struct device_attribute dev_attr_##file = __ATTR_RW(file)
 
-STORE(policy, store_strategy(dev, buf, buddy_strategy_set_policy));
-STORE(defrag, store_strategy(dev, buf, set_defrag));
+STORE(policy, store_strategy(dev, buf, buddy_strategy_set_policy))
+static DEVICE_ATTR_RW(policy);
+STORE(defrag, store_strategy(dev, buf, set_defrag))
+static DEVICE_ATTR_RW(defrag);
 NUMBER_RW(high_below_bytes, arena->core->strategy.high_below_bytes,
 	  store_strategy(dev, buf, set_high_below));
 NUMBER_RW(over_allocation_bytes, arena->core->strategy.over_allocation_bytes,

@@ -21,14 +21,15 @@ static __always_inline u64 buddy_trace_start(bool enabled)
 #endif
 
 /* clang-format off */
-#define BUDDY_TRACE_FIELDS				\
-	__field(u64, handle)				\
-	__field(u64, size)				\
-	__field(u64, offset)				\
-	__field(u64, latency_ns)			\
-	__field(u32, arena)				\
-	__field(s32, result)				\
-	__array(char, policy, BUDDY_ARENA_NAME_LEN)
+#define BUDDY_TRACE_ENTRY(more...)					\
+	TP_STRUCT__entry(__field(u64, handle)				\
+			 __field(u64, size)				\
+			 __field(u64, offset)				\
+			 __field(u64, latency_ns)			\
+			 __field(u32, arena)				\
+			 __field(s32, result)				\
+			 __array(char, policy, BUDDY_ARENA_NAME_LEN)	\
+			 more)
 
 #define BUDDY_TRACE_ASSIGN(index, policy_name, err, start_ns)				\
 	do {										\
@@ -47,7 +48,7 @@ TRACE_EVENT(buddy_arena_alloc,
 	    TP_PROTO(const struct buddy_arena *arena, const struct buddy_block *block,
 		     const struct buddy_want *want),
 	    TP_ARGS(arena, block, want),
-	    TP_STRUCT__entry(BUDDY_TRACE_FIELDS __field(u64, bytes)),
+	    BUDDY_TRACE_ENTRY(__field(u64, bytes)),
 	    TP_fast_assign(BUDDY_TRACE_ASSIGN(arena->index, arena->core->strategy.policy->name, 0,
 					      want->trace_start_ns);
 			   __entry->handle = block->handle;
@@ -61,7 +62,7 @@ TRACE_EVENT(buddy_arena_alloc,
 TRACE_EVENT(buddy_arena_refusal,
 	    TP_PROTO(const struct buddy_arena *arena, const struct buddy_want *want, int err),
 	    TP_ARGS(arena, want, err),
-	    TP_STRUCT__entry(BUDDY_TRACE_FIELDS),
+	    BUDDY_TRACE_ENTRY(),
 	    TP_fast_assign(BUDDY_TRACE_ASSIGN(arena->index, arena->core->strategy.policy->name, err,
 					      want->trace_start_ns);
 			   __entry->handle = 0;
@@ -75,7 +76,7 @@ TRACE_EVENT(buddy_arena_free,
 	    TP_PROTO(const struct buddy_arena *arena, const char *policy_name, u64 handle,
 		     struct ba_range range, u64 start_ns),
 	    TP_ARGS(arena, policy_name, handle, range, start_ns),
-	    TP_STRUCT__entry(BUDDY_TRACE_FIELDS),
+	    BUDDY_TRACE_ENTRY(),
 	    TP_fast_assign(BUDDY_TRACE_ASSIGN(arena->index, policy_name, 0, start_ns);
 			   __entry->handle = handle;
 			   __entry->size = buddy_bytes(range.granules);
@@ -87,7 +88,7 @@ DECLARE_EVENT_CLASS(buddy_arena_motion,
 		    TP_PROTO(const struct buddy_arena *arena, const struct buddy_block *block,
 			     u32 to, int err, u64 start_ns),
 		    TP_ARGS(arena, block, to, err, start_ns),
-		    TP_STRUCT__entry(BUDDY_TRACE_FIELDS __field(u64, to)),
+		    BUDDY_TRACE_ENTRY(__field(u64, to)),
 		    TP_fast_assign(BUDDY_TRACE_ASSIGN(arena->index,
 						      arena->core->strategy.policy->name, err,
 						      start_ns);

@@ -33,6 +33,7 @@
  *   ECANCELED	 a reply when no move request is open
  *   EALREADY	 unpinning a block that is not pinned
  *   ENOTEMPTY	 the arena (to configure it) or the client (for a contract) is in use
+ *   ENODEV	 opening the device before the module has finished loading
  *   EINTR	 a signal ended the wait
  *   ENOMEM	 the kernel is out of memory
  *   EMFILE	 the process has no descriptor left for a dma-buf
