@@ -97,23 +97,14 @@ add_drivers() {
 }
 
 add_module() {
-	local stage=$BUILD/module/$kernel
-	local flags=(CONFIG_DEBUG_INFO_BTF_MODULES=)
-
-	[[ $arch == arm64 ]] && flags+=(ARCH=arm64 CROSS_COMPILE=aarch64-linux-gnu-)
 	if [[ $kunit ]]; then
 		grep -q ^CONFIG_KUNIT= "$kernel_dir/build/.config" ||
 			die "kernel $kernel has no KUnit; try --kernel debug"
-		"$TOP/scripts/build-module" --kunit "$kernel_dir/build" "$stage" "${flags[@]}" ||
-			die "the KUnit module does not build"
-		cp "$stage/kunit/buddy_arena_kunit.ko" "$root/lib/modules/"
+		module=$("$TOP/tools/vm/module" --kunit "$kernel") || die "the KUnit module does not build"
+		cp "$module" "$root/lib/modules/"
 		return
 	fi
-	if [[ -z $module ]]; then
-		"$TOP/scripts/build-module" "$kernel_dir/build" "$stage" "${flags[@]}" ||
-			die "the module does not build"
-		module=$stage/buddy_arena.ko
-	fi
+	[[ $module ]] || module=$("$TOP/tools/vm/module" "$kernel") || die "the module does not build"
 	cp -- "$module" "$root/lib/modules/buddy_arena.ko"
 }
 
