@@ -6,7 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#define TAIL_BYTES (4U << 20)
+#define TAIL_BYTES CAPACITY(4U << 20, 256U)
 #define MAX_OP_BYTES 40
 
 static void put_number(struct trace *trace, uint64_t value)

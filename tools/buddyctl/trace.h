@@ -8,7 +8,7 @@
 
 #include "util.h"
 
-#define TRACE_MAX_LIVE_BLOCKS (1U << 24)
+#define TRACE_MAX_LIVE_BLOCKS CAPACITY(1U << 24, 100U)
 #define TRACE_MAX_BYTES (1ULL << 63) /* anything larger overflows when rounded */
 
 struct trace_op {

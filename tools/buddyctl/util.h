@@ -15,6 +15,13 @@
 #define UNUSED __attribute__((unused))
 #define PRINTF(format_index) __attribute__((format(printf, format_index, (format_index) + 1)))
 
+/* A fuzzer's inputs are short, so it gets buffers and limits that they can reach. */
+#ifdef FUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION
+#define CAPACITY(real, fuzzed) (fuzzed)
+#else
+#define CAPACITY(real, fuzzed) (real)
+#endif
+
 /* Both write one line to standard error, with control characters made harmless. */
 void note(const char *format, ...) PRINTF(1);
 _Noreturn void die(const char *format, ...) PRINTF(1);

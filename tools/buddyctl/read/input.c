@@ -11,7 +11,7 @@
 #include <unistd.h>
 
 #define HEAD_BYTES 16
-#define RAW_BYTES 65536
+#define RAW_BYTES CAPACITY(65536U, 61U)
 /* The longest line, and what one read can grow to when it is converted. */
 #define TEXT_BYTES (INPUT_MAX_LINE_BYTES + 4 * RAW_BYTES)
 #define BYTE_ORDER_MARK "\xef\xbb\xbf"

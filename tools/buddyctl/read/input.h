@@ -7,7 +7,7 @@
 
 #include "../util.h"
 
-#define INPUT_MAX_LINE_BYTES (1U << 20)
+#define INPUT_MAX_LINE_BYTES CAPACITY(1U << 20, 512U)
 
 struct input {
 	const char *name;

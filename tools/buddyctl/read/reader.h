@@ -7,7 +7,7 @@
 #include "../trace.h"
 #include "input.h"
 
-#define READER_MAX_AREAS 4096
+#define READER_MAX_AREAS CAPACITY(4096U, 8U)
 
 struct reader {
 	struct input input;

@@ -4,8 +4,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#define BATCH_EVENTS (1U << 18)
-#define WINDOW_EVENTS 256
+#define BATCH_EVENTS CAPACITY(1U << 18, 16U)
+#define WINDOW_EVENTS CAPACITY(256U, 4U)
 
 struct run {
 	uint64_t next, end; /* indexes into the file */
