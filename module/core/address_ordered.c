@@ -5,7 +5,7 @@
  * Free space is a bitmap in tiers. Tier 0 has a bit for each granule and serves orders 0 to 5. A
  * word that comes to be wholly free is cleared and becomes one bit of the tier above, which serves
  * the next six orders. So splits and joins inside a word are one store. Each word is filed under
- * the order of its largest free block. All this takes 1.2 bits a granule.
+ * the order of its largest free block. All this takes 1.25 bits a granule.
  *
  * Worst case: one word changed and refiled in each of at most six tiers. That is O(log N) steps.
  */
@@ -15,12 +15,29 @@
 
 #define TIERS 6
 
+/* Higher than any word, and lower than BA_NONE. */
+#define NO_WORD (1U << 25)
+
+/**
+ * struct tier - six orders
+ * @lowest: for each rank, the lowest word that has it; padded so that any six in a row can be read
+ * @above: no word below this is wholly free. It is made exact when it stands in the way
+ * @words: a bit for each unit
+ * @ranks: for each word, its largest run's order plus one, or 0
+ * @others: for each rank less one, the other words that have it
+ */
+struct tier {
+	u32 lowest[2 * BA_WORD_ORDERS];
+	u32 above;
+	u64 *words;
+	u8 *ranks;
+	struct ba_bitmap others[BA_WORD_ORDERS];
+};
+
 struct address_ordered {
 	struct ba_arena arena;
 	u32 top_tier;
-	u32 above[TIERS]; /* the lowest word of each tier that is wholly free, or BA_NONE */
-	u64 *words[TIERS];
-	struct ba_ranked filed;
+	struct tier tiers[TIERS];
 };
 
 static ba_inline u32 tier_order(u32 tier)
@@ -38,133 +55,178 @@ static void ordered_lay_out(struct ba_arena *arena, struct ba_layout *layout, u3
 	struct address_ordered *ao = (struct address_ordered *)arena;
 	u32 top_tier = ba_log2(granules) / BA_WORD_ORDERS;
 
-	for (u32 order = 0; order <= ba_log2(granules); order++)
-		ba_bitmap_lay_out(ao ? &ao->filed.others[order] : NULL, layout,
-				  last_word(granules, order / BA_WORD_ORDERS),
-				  ao ? arena->steps : NULL);
-	for (u32 tier = 0; tier <= top_tier; tier++) {
-		u64 *words = ba_carve_zeroed(layout, last_word(granules, tier) + 1, sizeof(u64));
+	for (u32 t = 0; t <= top_tier; t++) {
+		u32 last = last_word(granules, t);
+		struct tier made = { .above = NO_WORD };
 
+		memset(made.lowest, 0xff, sizeof(made.lowest));
+		for (u32 run = 0; run < BA_WORD_ORDERS; run++)
+			ba_bitmap_lay_out(&made.others[run], layout, last, ao ? arena->steps : NULL);
+		made.ranks = ba_carve_zeroed(layout, last + 1, sizeof(*made.ranks));
+		made.words = ba_carve_zeroed(layout, last + 1, sizeof(*made.words));
 		if (ao)
-			ao->words[tier] = words;
+			ao->tiers[t] = made;
 	}
-	if (!ao)
-		return;
-	ao->top_tier = top_tier;
-	memset(ao->above, 0xff, sizeof(ao->above));
-	memset(ao->filed.lowest, 0xff, sizeof(ao->filed.lowest));
+	if (ao)
+		ao->top_tier = top_tier;
 }
 
-/* The lowest word of @tier that has a run of @order or more, or BA_NONE. */
-static ba_inline u32 lowest_word(const struct address_ordered *ao, u32 tier, u32 order)
+/* The lowest word that has a run of order @run or more, or BA_NONE. */
+static ba_inline u32 lowest_word(const struct tier *tier, u32 run)
 {
-	const u32 *lowest = &ao->filed.lowest[tier_order(tier)];
-	u32 index = lowest[BA_WORD_ORDERS - 1];
+	const u32 *lowest = &tier->lowest[run];
 
-	index = ba_min(index, lowest[ba_max(order, 4)]);
-	index = ba_min(index, lowest[ba_max(order, 3)]);
-	index = ba_min(index, lowest[ba_max(order, 2)]);
-	index = ba_min(index, lowest[ba_max(order, 1)]);
-	return ba_min(index, lowest[order]);
+	return ba_min(ba_min(ba_min(lowest[0], lowest[1]), ba_min(lowest[2], lowest[3])),
+		      ba_min(lowest[4], lowest[5]));
 }
 
-static u32 lowest_free_bit(const struct address_ordered *ao, u32 tier)
+static ba_inline void refile(struct tier *tier, u32 index, u32 from, u32 to)
 {
-	u32 index = lowest_word(ao, tier, 0);
-
-	if (ao->above[tier] < index)
-		return ao->above[tier] << 6;
-	return index == BA_NONE ? BA_NONE : index << 6 | ba_ctz64(ao->words[tier][index]);
+	if (from)
+		ba_ranked_remove(&tier->lowest[from - 1], &tier->others[from - 1], index);
+	if (to)
+		ba_ranked_add(&tier->lowest[to - 1], &tier->others[to - 1], index);
+	tier->ranks[index] = to;
 }
 
-static ba_inline void tell_tiers_below(struct address_ordered *ao, u32 tier)
+/* Store a word that has lost some bits. */
+static ba_inline void shrink(struct tier *tier, u32 index, u64 word)
 {
-	for (; tier; tier--) {
-		ba_step(&ao->arena);
-		ao->above[tier - 1] = lowest_free_bit(ao, tier);
-	}
-}
+	u32 rank = tier->ranks[index];
 
-static ba_inline void store(struct address_ordered *ao, u32 tier, u32 index, u64 word)
-{
-	u64 old = ao->words[tier][index];
-	u32 from = ba_largest_run(old), to = ba_largest_run(word);
-
-	ba_step(&ao->arena);
-	ao->words[tier][index] = word;
-	if (from == to && old && word)
-		return;
-	if (old)
-		ba_ranked_remove(&ao->filed, tier_order(tier) + from, index);
-	if (word)
-		ba_ranked_add(&ao->filed, tier_order(tier) + to, index);
+	tier->words[index] = word;
+	if (!ba_find_run(word, rank - 1))
+		refile(tier, index, rank, word ? ba_word_rank(word, rank - 1) : 0);
 }
 
 static ba_inline bool listed(const struct ba_arena *arena, u32 offset, u32 order)
 {
 	const struct address_ordered *ao = (const struct address_ordered *)arena;
-	u32 tier = order / BA_WORD_ORDERS, unit = offset >> tier_order(tier);
-	u64 word = ao->words[tier][unit >> 6];
+	u32 t = order / BA_WORD_ORDERS, unit = offset >> tier_order(t);
+	u64 word = ao->tiers[t].words[unit >> 6];
 
-	return word & ba_bit(unit) && tier_order(tier) + ba_run_around(word, unit & 63) == order;
+	return word & ba_bit(unit) && tier_order(t) + ba_run_around(word, unit & 63) == order;
 }
 
 static void unlist(struct ba_arena *arena, u32 offset, u32 order)
 {
-	struct address_ordered *ao = (struct address_ordered *)arena;
-	u32 tier = order / BA_WORD_ORDERS, unit = offset >> tier_order(tier);
+	u32 t = order / BA_WORD_ORDERS, unit = offset >> tier_order(t);
+	struct tier *tier = &((struct address_ordered *)arena)->tiers[t];
 
-	store(ao, tier, unit >> 6,
-	      ao->words[tier][unit >> 6] & ~ba_run_bits(unit, order - tier_order(tier)));
-	tell_tiers_below(ao, tier);
+	ba_step(arena);
+	shrink(tier, unit >> 6, tier->words[unit >> 6] & ~ba_run_bits(unit, order - tier_order(t)));
 }
 
-static u32 release(struct ba_arena *arena, u32 offset, u32 order)
+static ba_inline u32 release(struct ba_arena *arena, u32 offset, u32 order)
 {
 	struct address_ordered *ao = (struct address_ordered *)arena;
-	u32 tier = order / BA_WORD_ORDERS, unit = offset >> tier_order(tier);
-	u64 word = ao->words[tier][unit >> 6] | ba_run_bits(unit, order - tier_order(tier));
+	u32 t = order / BA_WORD_ORDERS, unit = offset >> tier_order(t), index = unit >> 6, run;
+	struct tier *tier = &ao->tiers[t];
+	u64 word = tier->words[index] | ba_run_bits(unit, order - tier_order(t));
 
-	while (!~word) {
-		unit >>= 6;
-		store(ao, tier++, unit, 0);
-		word = ao->words[tier][unit >> 6] | ba_bit(unit);
+	for (; ba_unlikely(!~word); t++) {
+		ba_step(arena);
+		tier->words[index] = 0;
+		refile(tier++, index, BA_WORD_ORDERS, 0);
+		unit = index;
+		index >>= 6;
+		word = tier->words[index] | ba_bit(unit);
 	}
-	store(ao, tier, unit >> 6, word);
-	tell_tiers_below(ao, tier);
-	return tier_order(tier) + ba_run_around(word, unit & 63) - order;
+	tier->words[index] = word;
+	run = ba_run_around(word, unit & 63);
+	if (run >= tier->ranks[index])
+		refile(tier, index, tier->ranks[index], run + 1);
+	for (; tier != ao->tiers; unit <<= 6) {
+		ba_step(arena);
+		tier--;
+		tier->above = ba_min(tier->above, unit);
+	}
+	ba_step(arena);
+	return tier_order(t) + run - order;
 }
 
 static const struct ba_buddy_ops blocks = { listed, unlist, release };
 
+/* Take the lowest run of order @run from a word that has one. Returns its unit. */
+static ba_inline u32 take_run(struct tier *tier, u32 index, u32 run, u32 *found)
+{
+	u64 word = tier->words[index];
+	u32 bit = ba_lowest_run(word, run);
+
+	if (found)
+		*found = ba_run_around(word, bit);
+	shrink(tier, index, word & ~ba_run_bits(bit, run));
+	return index << 6 | bit;
+}
+
+/* Make the bound of tier @home exact, and return the tier that has the unit which it stands for. */
+static u32 find_above(struct address_ordered *ao, u32 home)
+{
+	u32 t = home, holder = home, unit = NO_WORD, index;
+
+	while (t < ao->top_tier) {
+		ba_step(&ao->arena);
+		t++;
+		if (lowest_word(&ao->tiers[t], 0) <= ao->tiers[t].above)
+			break;
+	}
+	for (; t > home; t--) {
+		ba_step(&ao->arena);
+		index = lowest_word(&ao->tiers[t], 0);
+		if (index < unit) {
+			unit = index << 6 | ba_ctz64(ao->tiers[t].words[index]);
+			holder = t;
+		} else if (unit != NO_WORD) {
+			unit <<= 6;
+		}
+		ao->tiers[t - 1].above = unit;
+	}
+	return holder;
+}
+
+/* Serve a request from wherever the lowest room is, and count it. */
+static ba_noinline struct ba_range alloc_slowly(struct address_ordered *ao, u32 order)
+{
+	u32 home = order / BA_WORD_ORDERS, run = order - tier_order(home), t = home, found, unit;
+	u32 index = lowest_word(&ao->tiers[home], run);
+
+	if (index > ao->tiers[home].above)
+		t = find_above(ao, home);
+	if (index <= ao->tiers[home].above)
+		t = home;
+	else if (t == home)
+		return BA_NO_RANGE;
+	else
+		index = ao->tiers[t - 1].above >> 6;
+
+	unit = take_run(&ao->tiers[t], index, t == home ? run : 0, &found);
+	for (u32 below = t; below-- > home; unit <<= 6) {
+		ba_step(&ao->arena);
+		ao->tiers[below].words[unit] = ~ba_run_bits(0, below == home ? run : 0);
+		refile(&ao->tiers[below], unit, 0, BA_WORD_ORDERS);
+	}
+	ao->arena.free_granules -= 1U << order;
+	ba_count_alloc(&ao->arena, 0, tier_order(t) + found - order, t - home + 1);
+	return ba_range(unit << tier_order(home), 1U << order);
+}
+
 static struct ba_range ordered_alloc(struct ba_arena *arena, u32 granules, u32 flags)
 {
 	struct address_ordered *ao = (struct address_ordered *)arena;
-	u32 order = ba_order(granules), home = order / BA_WORD_ORDERS;
-	u32 tier = home, run = order - tier_order(home), index, bit, found;
-	u64 word;
+	u32 order = ba_order(granules), t = order / BA_WORD_ORDERS, run = order - tier_order(t);
+	struct tier *tier = &ao->tiers[t];
+	u32 index;
 
+	ba_step(arena);
 	if (ba_unlikely((flags & BA_ALIGN_MASK) > order))
 		return ba_buddy_alloc_aligned(arena, order, flags & BA_ALIGN_MASK);
-	if (tier > ao->top_tier)
+	if (ba_unlikely(t > ao->top_tier))
 		return BA_NO_RANGE;
-	for (; (index = lowest_word(ao, tier, run)) > ao->above[tier]; tier++, run = 0)
-		ba_step(arena);
-	if (index == BA_NONE)
-		return BA_NO_RANGE;
-
-	word = ao->words[tier][index];
-	bit = ba_lowest_run(word, run);
-	found = tier_order(tier) + ba_run_around(word, bit);
-	store(ao, tier, index, word & ~ba_run_bits(bit, run));
-	index = index << 6 | bit;
-	for (u32 below = tier; below-- > home; index <<= 6)
-		store(ao, below, index, ~ba_run_bits(0, below > home ? 0 : order % BA_WORD_ORDERS));
-	tell_tiers_below(ao, tier);
-
+	index = lowest_word(tier, run);
+	if (ba_unlikely(index > tier->above || arena->stats))
+		return alloc_slowly(ao, order);
 	arena->free_granules -= 1U << order;
-	ba_count_alloc(arena, 0, found - order, tier - home + 1);
-	return ba_range(index << tier_order(home), 1U << order);
+	return ba_range(take_run(tier, index, run, NULL) << tier_order(t), 1U << order);
 }
 
 static void ordered_free(struct ba_arena *arena, struct ba_range block)
@@ -187,26 +249,27 @@ static u32 ordered_largest(const struct ba_arena *arena)
 	const struct address_ordered *ao = (const struct address_ordered *)arena;
 
 	for (u32 order = ba_log2(arena->granules) + 1; order--;)
-		if (ao->filed.lowest[order] != BA_NONE)
+		if (ao->tiers[order / BA_WORD_ORDERS].lowest[order % BA_WORD_ORDERS] != BA_NONE)
 			return 1U << order;
 	return 0;
 }
 
-static bool check_word(const struct address_ordered *ao, u32 tier, u32 index,
-		       struct ba_tally *tally)
+static bool check_word(const struct address_ordered *ao, u32 t, u32 index, struct ba_tally *tally)
 {
-	u32 base = tier_order(tier), last = ba_min(base + 5, ba_log2(ao->arena.granules));
-	u64 word = ao->words[tier][index];
-	bool sound = !!~word;
+	const struct tier *tier = &ao->tiers[t];
+	u64 word = tier->words[index];
+	bool sound = ~word && tier->ranks[index] == ba_word_rank(word, BA_WORD_ORDERS);
 
-	for (u32 order = base; order <= last; order++)
-		sound &= ba_ranked_has(&ao->filed, order, index) ==
-			 (word && order == base + ba_largest_run(word));
+	for (u32 run = 0; run < BA_WORD_ORDERS; run++)
+		sound &= ba_ranked_has(&tier->lowest[run], &tier->others[run], index) ==
+			 (tier->ranks[index] == run + 1);
 	for (u64 rest = word; sound && rest;) {
 		u32 bit = ba_ctz64(rest), run = ba_run_around(word, bit);
+		u32 offset = (index << 6 | bit) << tier_order(t);
 
-		sound = ba_buddy_check_block(&ao->arena, (index << 6 | bit) << base, base + run,
-					     &blocks, tally);
+		sound = ba_buddy_check_block(&ao->arena, offset, tier_order(t) + run, &blocks, tally);
+		for (u32 below = 0; below < t; below++)
+			sound &= ao->tiers[below].above <= last_word(offset, below);
 		rest &= ~ba_run_bits(bit, run);
 	}
 	return sound;
@@ -218,22 +281,21 @@ static bool ordered_check(const struct ba_arena *arena)
 	struct ba_tally tally = {};
 	bool sound = true;
 
-	for (u32 order = 0; order <= ba_log2(arena->granules); order++)
-		sound &= ba_bitmap_check(&ao->filed.others[order],
-					 last_word(arena->granules, order / BA_WORD_ORDERS));
-	for (u32 tier = 0; tier <= ao->top_tier; tier++) {
-		for (u32 index = 0; index <= last_word(arena->granules, tier); index++)
-			sound &= check_word(ao, tier, index, &tally);
-		if (tier)
-			sound &= ao->above[tier - 1] == lowest_free_bit(ao, tier);
+	for (u32 t = 0; t <= ao->top_tier; t++) {
+		u32 last = last_word(arena->granules, t);
+
+		for (u32 run = 0; run < BA_WORD_ORDERS; run++)
+			sound &= ba_bitmap_check(&ao->tiers[t].others[run], last);
+		for (u32 index = 0; index <= last; index++)
+			sound &= check_word(ao, t, index, &tally);
 	}
-	return sound && ba_tally_agrees(&tally, arena);
+	return sound & ba_tally_agrees(&tally, arena);
 }
 
 static u64 ordered_worst_steps(u32 granules, bool ranges)
 {
 	u64 tiers = ba_bitmap_levels(granules);
-	u64 each_tier = 3 * tiers + 3;
+	u64 each_tier = 3 * tiers + 4;
 
 	return ranges ? (ba_log2(granules) + 1) * 4 * (each_tier + tiers) : tiers * each_tier;
 }

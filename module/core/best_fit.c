@@ -12,7 +12,8 @@
 struct best_fit {
 	struct ba_arena arena;
 	u32 orders; /* those that have a free block */
-	struct ba_ranked free; /* of offset >> order */
+	u32 lowest[BA_ORDERS]; /* blocks are known by offset >> order */
+	struct ba_bitmap others[BA_ORDERS];
 };
 
 static void best_fit_lay_out(struct ba_arena *arena, struct ba_layout *layout, u32 granules)
@@ -20,23 +21,25 @@ static void best_fit_lay_out(struct ba_arena *arena, struct ba_layout *layout, u
 	struct best_fit *fit = (struct best_fit *)arena;
 
 	for (u32 order = 0; order <= ba_log2(granules); order++)
-		ba_bitmap_lay_out(fit ? &fit->free.others[order] : NULL, layout, granules >> order,
+		ba_bitmap_lay_out(fit ? &fit->others[order] : NULL, layout, granules >> order,
 				  fit ? arena->steps : NULL);
 	if (fit)
-		memset(fit->free.lowest, 0xff, sizeof(fit->free.lowest));
+		memset(fit->lowest, 0xff, sizeof(fit->lowest));
 }
 
 static ba_inline bool listed(const struct ba_arena *arena, u32 offset, u32 order)
 {
-	return ba_ranked_has(&((const struct best_fit *)arena)->free, order, offset >> order);
+	const struct best_fit *fit = (const struct best_fit *)arena;
+
+	return ba_ranked_has(&fit->lowest[order], &fit->others[order], offset >> order);
 }
 
 static ba_inline void unlist(struct ba_arena *arena, u32 offset, u32 order)
 {
 	struct best_fit *fit = (struct best_fit *)arena;
 
-	ba_ranked_remove(&fit->free, order, offset >> order);
-	fit->orders &= ~((u32)(fit->free.lowest[order] == BA_NONE) << order);
+	ba_ranked_remove(&fit->lowest[order], &fit->others[order], offset >> order);
+	fit->orders &= ~((u32)(fit->lowest[order] == BA_NONE) << order);
 }
 
 static ba_inline u32 release(struct ba_arena *arena, u32 offset, u32 order)
@@ -49,7 +52,7 @@ static ba_inline u32 release(struct ba_arena *arena, u32 offset, u32 order)
 		unlist(arena, offset ^ 1U << order, order);
 	}
 	fit->orders |= 1U << order;
-	ba_ranked_add(&fit->free, order, offset >> order);
+	ba_ranked_add(&fit->lowest[order], &fit->others[order], offset >> order);
 	return joins;
 }
 
@@ -66,13 +69,13 @@ static struct ba_range best_fit_alloc(struct ba_arena *arena, u32 granules, u32 
 		return BA_NO_RANGE;
 
 	found = order + ba_ctz32(fit->orders >> order);
-	offset = fit->free.lowest[found] << found;
+	offset = fit->lowest[found] << found;
 	unlist(arena, offset, found);
 	/* The orders between were empty, or one of them would have been the best fit. */
 	fit->orders |= (1U << found) - (1U << order);
 	for (u32 half = order; half < found; half++) {
 		ba_step(arena);
-		fit->free.lowest[half] = (offset >> half) + 1;
+		fit->lowest[half] = (offset >> half) + 1;
 	}
 	arena->free_granules -= 1U << order;
 	ba_count_alloc(arena, 0, found - order, 1);
@@ -106,8 +109,8 @@ static bool best_fit_check(const struct ba_arena *arena)
 	bool sound = true;
 
 	for (u32 order = 0; order <= ba_log2(arena->granules); order++) {
-		const struct ba_bitmap *others = &fit->free.others[order];
-		u32 index = fit->free.lowest[order];
+		const struct ba_bitmap *others = &fit->others[order];
+		u32 index = fit->lowest[order];
 
 		sound &= ba_bitmap_check(others, arena->granules >> order);
 		sound &= (index != BA_NONE) == (fit->orders >> order & 1);

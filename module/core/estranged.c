@@ -2,7 +2,7 @@
 /*
  * estranged: free buddies stay apart until a request needs them joined.
  *
- * Each order has a buddy-busy list, and a buddy-free list that holds the low half of each pair. At
+ * Each order has a buddy-busy list, and a buddy-free list that has one entry for each pair. At
  * most MAX_PAIRS pairs stay apart; beyond that a freed block joins at once.
  *
  * Worst case: every pair joins through every order, which is O(MAX_PAIRS log N) steps.
@@ -31,97 +31,97 @@ static ba_inline u32 pair_orders(const struct ba_stacks *stacks)
 	return stacks->filled >> BA_ORDERS;
 }
 
-static ba_inline bool is_busy(const struct ba_stacks *stacks, u32 offset, u32 order)
+static ba_inline u32 pop_pair(struct estranged *es, u32 order)
 {
-	return stacks->tags[offset] == order + 1;
-}
+	u32 parent = ba_stack_top(&es->stacks, pair_list(order));
 
-static ba_inline bool listed(const struct ba_arena *arena, u32 offset, u32 order)
-{
-	const struct ba_stacks *stacks = (const struct ba_stacks *)arena;
-
-	return is_busy(stacks, offset, order) ||
-	       stacks->tags[offset & ~(1U << order)] == pair_list(order) + 1;
-}
-
-static ba_inline void remove_pair(struct estranged *es, u32 offset, u32 order)
-{
-	ba_stack_remove(&es->stacks, pair_list(order), offset);
+	ba_stack_remove(&es->stacks, pair_list(order), parent);
 	es->pairs--;
+	return parent;
 }
 
-static ba_inline void unlist(struct ba_arena *arena, u32 offset, u32 order)
+static ba_inline void unlist_node(struct estranged *es, u32 node, u32 order)
+{
+	if (es->stacks.halves[node / 2] != BA_BOTH_HALVES) {
+		ba_stack_remove(&es->stacks, order, node / 2);
+		return;
+	}
+	ba_stack_remove(&es->stacks, pair_list(order), node / 2);
+	es->pairs--;
+	ba_stack_push(&es->stacks, order, node / 2, ba_half(node ^ 1));
+}
+
+static void unlist(struct ba_arena *arena, u32 offset, u32 order)
 {
 	struct estranged *es = (struct estranged *)arena;
 
-	if (is_busy(&es->stacks, offset, order)) {
-		ba_stack_remove(&es->stacks, order, offset);
-		return;
+	unlist_node(es, ba_node(&es->stacks, offset, order), order);
+}
+
+/* Returns the order at which the block came to rest. */
+static ba_inline u32 release_node(struct estranged *es, u32 node, u32 order)
+{
+	struct ba_stacks *stacks = &es->stacks;
+
+	ba_step(&stacks->arena);
+	for (; stacks->halves[node / 2]; node /= 2, order++) {
+		ba_step(&stacks->arena);
+		ba_stack_remove(stacks, order, node / 2);
+		if (es->pairs < MAX_PAIRS) {
+			es->pairs++;
+			ba_stack_push(stacks, pair_list(order), node / 2, BA_BOTH_HALVES);
+			return order;
+		}
 	}
-	remove_pair(es, offset & ~(1U << order), order);
-	ba_stack_push(&es->stacks, order, offset ^ 1U << order);
+	ba_stack_push(stacks, order, node / 2, ba_half(node));
+	return order;
 }
 
 static ba_inline u32 release(struct ba_arena *arena, u32 offset, u32 order)
 {
 	struct estranged *es = (struct estranged *)arena;
-	u32 joined = order, pairs = 0;
 
-	ba_step(arena);
-	for (; is_busy(&es->stacks, offset ^ 1U << joined, joined); joined++) {
-		ba_step(arena);
-		ba_stack_remove(&es->stacks, joined, offset ^ 1U << joined);
-		offset &= ~(1U << joined);
-		if (es->pairs < MAX_PAIRS) {
-			pairs = 1;
-			break;
-		}
-	}
-	es->pairs += pairs;
-	ba_stack_push(&es->stacks, pairs ? pair_list(joined) : joined, offset);
-	return joined - order;
+	return release_node(es, ba_node(&es->stacks, offset, order), order) - order;
 }
 
-static const struct ba_buddy_ops blocks = { listed, unlist, release };
+static const struct ba_buddy_ops blocks = { ba_stacks_listed, unlist, release };
 
-/* Join @block, on paper, with all that it can: listed buddies, and what earlier pairs became. */
-static struct ba_range grow(const struct ba_stacks *stacks, struct ba_range block,
-			    const struct ba_range *grown, u32 nr_grown, u32 *looked)
+/* Join @node, on paper, with all that it can: free buddies, and what earlier pairs became. */
+static u32 grow(const struct ba_stacks *stacks, u32 node, const u32 *grown, u32 nr_grown,
+		u32 *looked)
 {
-	for (;; block = ba_range(block.offset & ~block.granules, 2 * block.granules)) {
-		u32 buddy = block.offset ^ block.granules, i = 0;
+	for (;; node /= 2) {
+		u32 i = 0;
 
 		++*looked;
-		if (is_busy(stacks, buddy, ba_ctz32(block.granules)))
+		if (stacks->halves[node / 2])
 			continue;
-		while (i < nr_grown &&
-		       (grown[i].offset != buddy || grown[i].granules != block.granules))
+		while (i < nr_grown && grown[i] != (node ^ 1))
 			i++;
 		*looked += i;
 		if (i == nr_grown)
-			return block;
+			return node;
 	}
 }
 
 /* The largest block that joining would make. It changes nothing, so that a refusal does not. */
 static u32 largest_joined(const struct ba_stacks *stacks, u32 *looked)
 {
-	struct ba_range grown[MAX_PAIRS];
+	u32 grown[MAX_PAIRS];
 	u32 nr_grown = 0, largest = 0;
 
 	for (u32 orders = pair_orders(stacks); orders; orders &= orders - 1) {
-		u32 order = ba_ctz32(orders), head = ba_stack_head(stacks, pair_list(order));
+		u32 head = stacks->heads + pair_list(ba_ctz32(orders));
 
 		for (u32 at = stacks->links[head].next; at != head; at = stacks->links[at].next) {
-			grown[nr_grown] =
-				grow(stacks, ba_range(at, 2U << order), grown, nr_grown, looked);
-			largest = ba_max(largest, grown[nr_grown++].granules);
+			grown[nr_grown] = grow(stacks, at, grown, nr_grown, looked);
+			largest = ba_max(largest, stacks->first_node >> ba_log2(grown[nr_grown++]));
 		}
 	}
 	return largest;
 }
 
-/* Join pairs, the smallest first, until one makes a block of @order. Returns how many. */
+/* Join pairs, the smallest first, until one would make a block of @order. Returns how many. */
 static ba_noinline u32 join_pairs(struct estranged *es, u32 order, u32 *looked)
 {
 	struct ba_stacks *stacks = &es->stacks;
@@ -132,10 +132,8 @@ static ba_noinline u32 join_pairs(struct estranged *es, u32 order, u32 *looked)
 		return 0;
 	for (; !(pair_orders(stacks) >> (order - 1)); joins++) {
 		u32 lowest = ba_ctz32(pair_orders(stacks));
-		u32 offset = ba_stack_top(stacks, pair_list(lowest));
 
-		remove_pair(es, offset, lowest);
-		release(&stacks->arena, offset, lowest + 1);
+		release_node(es, pop_pair(es, lowest), lowest + 1);
 	}
 	return joins;
 }
@@ -144,7 +142,7 @@ static struct ba_range estranged_alloc(struct ba_arena *arena, u32 granules, u32
 {
 	struct estranged *es = (struct estranged *)arena;
 	struct ba_stacks *stacks = &es->stacks;
-	u32 order = ba_order(granules), found = order, joins = 0, searched = 1, offset;
+	u32 order = ba_order(granules), found = order, joins = 0, searched = 1, node;
 	u32 fitting = (busy_orders(stacks) | pair_orders(stacks)) >> order;
 
 	if (ba_unlikely((flags & BA_ALIGN_MASK) > order))
@@ -157,18 +155,16 @@ static struct ba_range estranged_alloc(struct ba_arena *arena, u32 granules, u32
 	}
 
 	if (!(fitting & 1) && pair_orders(stacks) << 1 >> order & 1) {
-		offset = ba_stack_top(stacks, pair_list(order - 1));
-		remove_pair(es, offset, order - 1);
+		node = pop_pair(es, order - 1);
 		joins++;
 	} else {
 		found += ba_ctz32(fitting);
-		offset = ba_stack_top(stacks,
-				      busy_orders(stacks) >> found & 1 ? found : pair_list(found));
-		unlist(arena, offset, found);
+		node = ba_stack_top(stacks, busy_orders(stacks) >> found & 1 ? found : pair_list(found));
+		node = 2 * node + (stacks->halves[node] == BA_HIGH_HALF);
+		unlist_node(es, node, found);
 	}
-	ba_stacks_split(stacks, offset, found, order);
 	ba_count_alloc(arena, joins, found - order, searched);
-	return ba_range(offset, 1U << order);
+	return ba_stacks_split(stacks, node, found, order);
 }
 
 static void estranged_free(struct ba_arena *arena, struct ba_range block)
@@ -204,9 +200,9 @@ static bool estranged_check(const struct ba_arena *arena)
 		sound &= ba_stacks_check(&es->stacks, order, &blocks, &tally);
 		sound &= ba_stacks_check(&es->stacks, pair_list(order), &blocks, &halves);
 	}
-	tally.granules += 2 * halves.granules;
-	tally.chunks += 2 * halves.chunks;
-	return sound & (halves.chunks == es->pairs) & ba_tally_agrees(&tally, arena);
+	tally.granules += halves.granules;
+	tally.chunks += halves.chunks;
+	return sound & (halves.chunks == 2ULL * es->pairs) & ba_tally_agrees(&tally, arena);
 }
 
 static u64 estranged_worst_steps(u32 granules, bool ranges)

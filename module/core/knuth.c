@@ -6,36 +6,33 @@
  */
 #include "stacks.h"
 
-static ba_inline bool listed(const struct ba_arena *arena, u32 offset, u32 order)
+static void unlist(struct ba_arena *arena, u32 offset, u32 order)
 {
-	return ((const struct ba_stacks *)arena)->tags[offset] == order + 1;
-}
+	struct ba_stacks *stacks = (struct ba_stacks *)arena;
 
-static ba_inline void unlist(struct ba_arena *arena, u32 offset, u32 order)
-{
-	ba_stack_remove((struct ba_stacks *)arena, order, offset);
+	ba_stack_remove(stacks, order, ba_node(stacks, offset, order) / 2);
 }
 
 static ba_inline u32 release(struct ba_arena *arena, u32 offset, u32 order)
 {
-	u32 joined = order;
+	struct ba_stacks *stacks = (struct ba_stacks *)arena;
+	u32 node = ba_node(stacks, offset, order), joined = order;
 
 	ba_step(arena);
-	for (; listed(arena, offset ^ 1U << joined, joined); joined++) {
+	for (; stacks->halves[node / 2]; node /= 2, joined++) {
 		ba_step(arena);
-		unlist(arena, offset ^ 1U << joined, joined);
-		offset &= ~(1U << joined);
+		ba_stack_remove(stacks, joined, node / 2);
 	}
-	ba_stack_push((struct ba_stacks *)arena, joined, offset);
+	ba_stack_push(stacks, joined, node / 2, ba_half(node));
 	return joined - order;
 }
 
-static const struct ba_buddy_ops blocks = { listed, unlist, release };
+static const struct ba_buddy_ops blocks = { ba_stacks_listed, unlist, release };
 
 static struct ba_range knuth_alloc(struct ba_arena *arena, u32 granules, u32 flags)
 {
 	struct ba_stacks *stacks = (struct ba_stacks *)arena;
-	u32 order = ba_order(granules), found, offset;
+	u32 order = ba_order(granules), found, parent, node;
 
 	if (ba_unlikely((flags & BA_ALIGN_MASK) > order))
 		return ba_buddy_alloc_aligned(arena, order, flags & BA_ALIGN_MASK);
@@ -44,11 +41,11 @@ static struct ba_range knuth_alloc(struct ba_arena *arena, u32 granules, u32 fla
 
 	ba_step(arena);
 	found = order + ba_ctz32((u32)stacks->filled >> order);
-	offset = ba_stack_top(stacks, found);
-	unlist(arena, offset, found);
-	ba_stacks_split(stacks, offset, found, order);
 	ba_count_alloc(arena, 0, found - order, 1);
-	return ba_range(offset, 1U << order);
+	parent = ba_stack_top(stacks, found);
+	node = 2 * parent + (stacks->halves[parent] >> 1);
+	ba_stack_remove(stacks, found, parent);
+	return ba_stacks_split(stacks, node, found, order);
 }
 
 static void knuth_free(struct ba_arena *arena, struct ba_range block)

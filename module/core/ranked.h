@@ -1,44 +1,43 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
 /*
- * A set that is asked for its lowest member. That one is kept out of the bitmap, so a set of one,
- * as after a split, costs no bitmap work at all.
+ * A set that is asked for its lowest member. That one is kept in a word of its own, BA_NONE if the
+ * set is empty, and the others in a bitmap. So a set of one, as after a split, costs next to nothing.
  */
 #ifndef BA_RANKED_H
 #define BA_RANKED_H
 
 #include "bitmap.h"
 
-/* One set for each order. */
-struct ba_ranked {
-	u32 lowest[BA_ORDERS + 4]; /* or BA_NONE; a whole number of tiers of six */
-	struct ba_bitmap others[BA_ORDERS];
-};
-
-static ba_inline bool ba_ranked_has(const struct ba_ranked *sets, u32 order, u32 index)
+static ba_inline bool ba_ranked_has(const u32 *lowest, const struct ba_bitmap *others, u32 index)
 {
-	return sets->lowest[order] == index || ba_bitmap_test(&sets->others[order], index);
+	return *lowest == index || ba_bitmap_test(others, index);
 }
 
-static ba_inline void ba_ranked_add(struct ba_ranked *sets, u32 order, u32 index)
+static ba_inline void ba_ranked_add(u32 *lowest, struct ba_bitmap *others, u32 index)
 {
-	u32 lowest = sets->lowest[order];
+	u32 old = *lowest;
 
-	sets->lowest[order] = ba_min(lowest, index);
-	if (lowest != BA_NONE)
-		ba_bitmap_set(&sets->others[order], ba_max(lowest, index));
+	*lowest = ba_min(old, index);
+	if (old != BA_NONE)
+		ba_bitmap_set(others, ba_max(old, index));
 }
 
-static ba_inline void ba_ranked_drop_lowest(struct ba_ranked *sets, u32 order)
+static ba_inline void ba_ranked_remove(u32 *lowest, struct ba_bitmap *others, u32 index)
 {
-	sets->lowest[order] = ba_bitmap_pop(&sets->others[order]);
-}
+	if (*lowest == index) {
+		u64 near = others->level[0][index >> 6];
 
-static ba_inline void ba_ranked_remove(struct ba_ranked *sets, u32 order, u32 index)
-{
-	if (sets->lowest[order] == index)
-		ba_ranked_drop_lowest(sets, order);
-	else
-		ba_bitmap_clear(&sets->others[order], index);
+		if (near) {
+			index = (index & ~63U) | ba_ctz64(near);
+		} else if (ba_bitmap_empty(others)) {
+			*lowest = BA_NONE;
+			return;
+		} else {
+			index = ba_bitmap_descend(others, others->top, 0);
+		}
+		*lowest = index;
+	}
+	ba_bitmap_clear(others, index);
 }
 
 #endif

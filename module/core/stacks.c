@@ -4,28 +4,44 @@
 void ba_stacks_lay_out(struct ba_arena *arena, struct ba_layout *layout, u32 granules)
 {
 	struct ba_stacks *stacks = (struct ba_stacks *)arena;
-	/* The last block's buddy may start at the arena's end. */
-	u8 *tags = ba_carve_zeroed(layout, granules + 1, sizeof(*tags));
-	struct ba_link *links = ba_carve(layout, granules + BA_STACKS, sizeof(*links));
+	u32 first_node = 1U << ba_order(granules), heads = (first_node + granules - 1) / 2 + 1;
+	u8 *halves = ba_carve_zeroed(layout, heads, sizeof(*halves));
+	struct ba_link *links = ba_carve(layout, heads + BA_STACKS, sizeof(*links));
 
 	if (!stacks)
 		return;
-	stacks->tags = tags;
+	stacks->first_node = first_node;
+	stacks->heads = heads;
+	stacks->halves = halves;
 	stacks->links = links;
-	for (u32 head = granules; head < granules + BA_STACKS; head++)
+	for (u32 head = heads; head < heads + BA_STACKS; head++)
 		links[head] = (struct ba_link){ head, head };
+}
+
+bool ba_stacks_listed(const struct ba_arena *arena, u32 offset, u32 order)
+{
+	const struct ba_stacks *stacks = (const struct ba_stacks *)arena;
+	u32 node = ba_node(stacks, offset, order);
+
+	return stacks->halves[node / 2] & ba_half(node);
 }
 
 bool ba_stacks_check(const struct ba_stacks *stacks, u32 list, const struct ba_buddy_ops *ops,
 		     struct ba_tally *tally)
 {
-	u32 head = ba_stack_head(stacks, list), at = ba_stack_top(stacks, list), prev = head;
+	u32 head = stacks->heads + list, at = ba_stack_top(stacks, list), prev = head;
 	bool sound = (at != head) == (stacks->filled >> list & 1);
+	u32 order = list % BA_ORDERS;
 
 	for (; sound && at != head; prev = at, at = stacks->links[at].next) {
-		sound = ba_buddy_check_block(&stacks->arena, at, list % BA_ORDERS, ops, tally);
+		u32 halves = stacks->halves[at];
+
+		sound = halves && (halves == BA_BOTH_HALVES) == (list != order);
 		sound &= stacks->links[at].prev == prev;
-		sound &= stacks->tags[at] == list + 1;
+		for (u32 node = 2 * at; halves; node++, halves >>= 1)
+			if (halves & 1)
+				sound &= ba_buddy_check_block(&stacks->arena,
+							      ba_node_offset(stacks, node, order), order, ops, tally);
 	}
 	return sound & (stacks->links[head].prev == prev);
 }

@@ -1,7 +1,9 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
 /*
- * Free buddy blocks on doubly linked lists, the newest first. The links are kept by offset, beside
- * the memory and not in it, with a tag that says which list a block is on.
+ * Free buddy blocks on doubly linked lists, the newest first.
+ *
+ * A block is a node of a complete binary tree: node n has halves 2n and 2n + 1. Two buddies never
+ * need a link each, so they share their parent's, and blocks of one order stay close in the cache.
  */
 #ifndef BA_STACKS_H
 #define BA_STACKS_H
@@ -16,60 +18,98 @@ struct ba_link {
 	u32 prev;
 };
 
+enum { BA_LOW_HALF = 1, BA_HIGH_HALF = 2, BA_BOTH_HALVES = 3 };
+
+/**
+ * struct ba_stacks - an arena of such lists
+ * @arena: its head
+ * @filled: the lists that are not empty
+ * @first_node: the node of granule 0, a power of two
+ * @heads: the link of list 0's head, which comes after those of the nodes
+ * @links: for each node that has a free half
+ * @halves: for each node, those that are free
+ */
 struct ba_stacks {
 	struct ba_arena arena;
-	u64 filled; /* the lists that are not empty */
-	struct ba_link *links; /* the lists' heads come after the last granule */
-	u8 *tags; /* a free block's list plus one, or 0 */
+	u64 filled;
+	u32 first_node;
+	u32 heads;
+	struct ba_link *links;
+	u8 *halves;
 };
 
 void ba_stacks_lay_out(struct ba_arena *arena, struct ba_layout *layout, u32 granules);
+bool ba_stacks_listed(const struct ba_arena *arena, u32 offset, u32 order);
 
-/* Whether one list is linked and tagged properly. It tallies the blocks. */
+/* Whether one list is linked and marked properly. It tallies the blocks. */
 bool ba_stacks_check(const struct ba_stacks *stacks, u32 list, const struct ba_buddy_ops *ops,
 		     struct ba_tally *tally);
 
-static ba_inline u32 ba_stack_head(const struct ba_stacks *stacks, u32 list)
+static ba_inline u32 ba_node(const struct ba_stacks *stacks, u32 offset, u32 order)
 {
-	return stacks->arena.granules + list;
+	return (stacks->first_node + offset) >> order;
 }
 
+static ba_inline u32 ba_node_offset(const struct ba_stacks *stacks, u32 node, u32 order)
+{
+	return (node << order) - stacks->first_node;
+}
+
+/* Which half of its parent a node is. */
+static ba_inline u32 ba_half(u32 node)
+{
+	return BA_LOW_HALF + (node & 1);
+}
+
+/* The parent of the newest block on a list. */
 static ba_inline u32 ba_stack_top(const struct ba_stacks *stacks, u32 list)
 {
-	return stacks->links[ba_stack_head(stacks, list)].next;
+	return stacks->links[stacks->heads + list].next;
 }
 
-static ba_inline void ba_stack_push(struct ba_stacks *stacks, u32 list, u32 offset)
+static ba_inline void ba_stack_push(struct ba_stacks *stacks, u32 list, u32 parent, u32 halves)
 {
 	struct ba_link *links = stacks->links;
-	u32 head = ba_stack_head(stacks, list), next = links[head].next;
+	u32 head = stacks->heads + list, next = links[head].next;
 
-	links[offset] = (struct ba_link){ next, head };
-	links[next].prev = offset;
-	links[head].next = offset;
+	links[parent] = (struct ba_link){ next, head };
+	links[next].prev = parent;
+	links[head].next = parent;
 	stacks->filled |= ba_bit(list);
-	stacks->tags[offset] = list + 1;
+	stacks->halves[parent] = halves;
 }
 
-static ba_inline void ba_stack_remove(struct ba_stacks *stacks, u32 list, u32 offset)
+static ba_inline void ba_stack_remove(struct ba_stacks *stacks, u32 list, u32 parent)
 {
-	struct ba_link *links = stacks->links, link = links[offset];
+	struct ba_link *links = stacks->links, link = links[parent];
 
 	links[link.prev].next = link.next;
 	links[link.next].prev = link.prev;
 	stacks->filled ^= (u64)(link.next == link.prev) << list;
-	stacks->tags[offset] = 0;
+	stacks->halves[parent] = 0;
 }
 
-/* Keep the low end of a block that is off the lists, and list the upper halves. */
-static ba_inline void ba_stacks_split(struct ba_stacks *stacks, u32 offset, u32 found, u32 order)
+/*
+ * Grant the low end of a block that is off the lists, and list the upper halves. It was the
+ * smallest that fitted, so their lists are empty.
+ */
+static ba_inline struct ba_range ba_stacks_split(struct ba_stacks *stacks, u32 node, u32 found,
+						 u32 order)
 {
-	while (found > order) {
+	struct ba_range block = { ba_node_offset(stacks, node, found), 1U << order };
+	u32 head = stacks->heads + found, last = stacks->heads + order;
+	struct ba_link *links = stacks->links;
+	u8 *halves = stacks->halves;
+
+	stacks->arena.free_granules -= block.granules;
+	stacks->filled |= (1U << found) - block.granules;
+	for (; head-- != last; node *= 2) {
 		ba_step(&stacks->arena);
-		found--;
-		ba_stack_push(stacks, found, offset + (1U << found));
+		links[node] = (struct ba_link){ head, head };
+		links[head] = (struct ba_link){ node, node };
+		halves[node] = BA_HIGH_HALF;
 	}
-	stacks->arena.free_granules -= 1U << order;
+	return block;
 }
 
 #endif

@@ -33,16 +33,12 @@ static ba_inline u32 ba_lowest_run(u64 word, u32 order)
 	return ba_align_down(ba_ctz64(ba_find_run(word, order)), order);
 }
 
-/* The order of the largest run in a word that is neither zero nor all ones. */
-static ba_inline u32 ba_largest_run(u64 word)
+/* How many orders, of the lowest @most, have a run in @word. */
+static ba_inline u32 ba_word_rank(u64 word, u32 most)
 {
-	u64 of2 = word & word >> 1 & ba_run_starts(1);
-	u64 of4 = of2 & of2 >> 2 & ba_run_starts(2);
-	u64 of8 = of4 & of4 >> 4 & ba_run_starts(3);
-	u64 of16 = of8 & of8 >> 8 & ba_run_starts(4);
-	u64 of32 = of16 & of16 >> 16 & ba_run_starts(5);
-
-	return !!of2 + !!of4 + !!of8 + !!of16 + !!of32;
+	while (most && !ba_find_run(word, most - 1))
+		most--;
+	return most;
 }
 
 /*
