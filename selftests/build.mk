@@ -20,7 +20,7 @@ $(KSELFTEST)/kselftest_harness.h:
 
 $(TEST_OBJ)/%.o: %.c | $(KSELFTEST)/kselftest_harness.h
 	@mkdir -p $(@D)
-	$(COMPILE) -isystem $(KSELFTEST) -pthread -c -o $@ $<
+	$(COMPILE) -DBA_COUNT_STEPS -isystem $(KSELFTEST) -pthread -c -o $@ $<
 
 $(call test_programs,native): $(B)/%: $(TEST_OBJ)/%.o \
 		$(call test_objects,selftests/native/*.c module/core/*.c userlib/*.c)

@@ -8,12 +8,15 @@ EXAMPLES := $(patsubst userlib/%.c,$(B)/%,$(wildcard userlib/examples/*.c))
 tools: $(B)/libbuddyarena.a $(B)/libbuddyarena.so
 examples: $(EXAMPLES)
 
+# Left alone, GCC packs each struct ba_range through a vector register, slowly.
+CORE_FLAGS := -fvisibility=hidden -fno-tree-slp-vectorize
+
 # One set of objects serves both libraries. The core is not exported, so calls
 # within it need not go through the dynamic linker's tables.
 $(B)/lib/%.o: %.c
 	@mkdir -p $(@D)
 	$(COMPILE) -fPIC -fno-semantic-interposition -pthread \
-		$(if $(filter module/%,$<),-fvisibility=hidden) -c -o $@ $<
+		$(if $(filter module/%,$<),$(CORE_FLAGS)) -c -o $@ $<
 
 $(B)/libbuddyarena.a: $(LIB_OBJECTS)
 	rm -f $@

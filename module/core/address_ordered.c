@@ -15,7 +15,7 @@
 
 #define TIERS 6
 
-/* Higher than any word, and lower than BA_NONE. */
+/* Higher than any word, and lower than BA_NONE even when multiplied by 64. */
 #define NO_WORD (1U << 25)
 
 /**
@@ -36,13 +36,17 @@ struct tier {
 
 struct address_ordered {
 	struct ba_arena arena;
-	u32 top_tier;
-	struct tier tiers[TIERS];
+	struct tier tiers[TIERS + 1]; /* those past the top stay empty, and end a search */
 };
 
 static ba_inline u32 tier_order(u32 tier)
 {
 	return tier * BA_WORD_ORDERS;
+}
+
+static u32 top_tier(u32 granules)
+{
+	return ba_log2(granules) / BA_WORD_ORDERS;
 }
 
 static u32 last_word(u32 granules, u32 tier)
@@ -53,22 +57,21 @@ static u32 last_word(u32 granules, u32 tier)
 static void ordered_lay_out(struct ba_arena *arena, struct ba_layout *layout, u32 granules)
 {
 	struct address_ordered *ao = (struct address_ordered *)arena;
-	u32 top_tier = ba_log2(granules) / BA_WORD_ORDERS;
 
-	for (u32 t = 0; t <= top_tier; t++) {
-		u32 last = last_word(granules, t);
-		struct tier made = { .above = NO_WORD };
+	for (u32 t = 0; t <= TIERS; t++) {
+		struct tier measured, *tier = ao ? &ao->tiers[t] : &measured;
+		u32 last;
 
-		memset(made.lowest, 0xff, sizeof(made.lowest));
+		memset(tier->lowest, 0xff, sizeof(tier->lowest));
+		tier->above = NO_WORD;
+		if (t > top_tier(granules))
+			continue;
+		last = last_word(granules, t);
 		for (u32 run = 0; run < BA_WORD_ORDERS; run++)
-			ba_bitmap_lay_out(&made.others[run], layout, last, ao ? arena->steps : NULL);
-		made.ranks = ba_carve_zeroed(layout, last + 1, sizeof(*made.ranks));
-		made.words = ba_carve_zeroed(layout, last + 1, sizeof(*made.words));
-		if (ao)
-			ao->tiers[t] = made;
+			ba_bitmap_lay_out(&tier->others[run], layout, last, ba_steps_of(arena));
+		tier->ranks = ba_carve_zeroed(layout, last + 1, sizeof(*tier->ranks));
+		tier->words = ba_carve_zeroed(layout, last + 1, sizeof(*tier->words));
 	}
-	if (ao)
-		ao->top_tier = top_tier;
 }
 
 /* The lowest word that has a run of order @run or more, or BA_NONE. */
@@ -80,23 +83,106 @@ static ba_inline u32 lowest_word(const struct tier *tier, u32 run)
 		      ba_min(lowest[4], lowest[5]));
 }
 
-static ba_inline void refile(struct tier *tier, u32 index, u32 from, u32 to)
+static ba_inline void file(struct tier *tier, u32 index, size_t run)
 {
-	if (from)
-		ba_ranked_remove(&tier->lowest[from - 1], &tier->others[from - 1], index);
-	if (to)
-		ba_ranked_add(&tier->lowest[to - 1], &tier->others[to - 1], index);
-	tier->ranks[index] = to;
+	tier->ranks[index] = run + 1;
+	ba_ranked_add(&tier->lowest[run], &tier->others[run], index);
 }
 
-/* Store a word that has lost some bits. */
-static ba_inline void shrink(struct tier *tier, u32 index, u64 word)
+static ba_inline void unfile(struct tier *tier, u32 index, size_t run)
 {
-	u32 rank = tier->ranks[index];
+	tier->ranks[index] = 0;
+	ba_ranked_remove(&tier->lowest[run], &tier->others[run], index);
+}
+
+/* Refile a word that has lost its largest run. It returns @block, so that a caller can jump here. */
+static ba_noinline struct ba_range demote(struct tier *tier, u32 index, u64 word,
+					  struct ba_range block)
+{
+	size_t run = tier->ranks[index] - 1;
+
+	unfile(tier, index, run);
+	if (word) {
+		while (!ba_find_run(word, --run))
+			;
+		file(tier, index, run);
+	}
+	return block;
+}
+
+/* Refile a word that has gained a larger run, and is not wholly free. */
+static ba_noinline void promote(struct tier *tier, u32 index, u64 word)
+{
+	size_t run = tier->ranks[index];
+
+	if (run)
+		unfile(tier, index, run - 1);
+	while (ba_find_run(word, run + 1))
+		run++;
+	file(tier, index, run);
+}
+
+/* Take @bits out of a word, and return @block. */
+static ba_inline struct ba_range shrink(struct tier *tier, u32 index, u64 bits,
+					struct ba_range block)
+{
+	u64 word = tier->words[index] ^ bits;
 
 	tier->words[index] = word;
-	if (!ba_find_run(word, rank - 1))
-		refile(tier, index, rank, word ? ba_word_rank(word, rank - 1) : 0);
+	return ba_find_run(word, tier->ranks[index] - 1UL) ? block :
+							     demote(tier, index, word, block);
+}
+
+static ba_inline void grow(struct tier *tier, u32 index, u64 word)
+{
+	tier->words[index] = word;
+	if (ba_find_run(word, tier->ranks[index]))
+		promote(tier, index, word);
+}
+
+/* A word is wholly free, so it becomes one bit of the tier above. */
+static ba_noinline void join_word(struct address_ordered *ao, struct tier *tier, u32 index)
+{
+	u64 word;
+
+	do {
+		ba_step(&ao->arena);
+		tier->words[index] = 0;
+		tier->above = ba_min(tier->above, index);
+		unfile(tier++, index, BA_WORD_ORDERS - 1);
+		word = tier->words[index >> 6] | ba_bit(index);
+		index >>= 6;
+	} while (!~word);
+	grow(tier, index, word);
+}
+
+static ba_inline void release_in(struct address_ordered *ao, u32 t, u32 offset, u32 order)
+{
+	u32 unit = offset >> tier_order(t), index = unit >> 6;
+	struct tier *tier = &ao->tiers[t];
+	u64 word = tier->words[index] | ba_run_bits(unit, order - tier_order(t));
+
+	for (; t--; unit <<= 6) {
+		ba_step(&ao->arena);
+		ao->tiers[t].above = ba_min(ao->tiers[t].above, unit);
+	}
+	if (ba_unlikely(!~word))
+		join_word(ao, tier, index);
+	else
+		grow(tier, index, word);
+}
+
+/* How many joins freeing a block would take. As many splits made it, if it is new. */
+static ba_inline u32 joins_of(const struct address_ordered *ao, u32 offset, u32 order)
+{
+	u32 t = order / BA_WORD_ORDERS, unit = offset >> tier_order(t);
+	u64 word = ao->tiers[t].words[unit >> 6] | ba_run_bits(unit, order - tier_order(t));
+
+	while (!~word) {
+		unit >>= 6;
+		word = ao->tiers[++t].words[unit >> 6] | ba_bit(unit);
+	}
+	return tier_order(t) + ba_run_around(word, unit & 63) - order;
 }
 
 static ba_inline bool listed(const struct ba_arena *arena, u32 offset, u32 order)
@@ -111,127 +197,144 @@ static ba_inline bool listed(const struct ba_arena *arena, u32 offset, u32 order
 static void unlist(struct ba_arena *arena, u32 offset, u32 order)
 {
 	u32 t = order / BA_WORD_ORDERS, unit = offset >> tier_order(t);
-	struct tier *tier = &((struct address_ordered *)arena)->tiers[t];
 
 	ba_step(arena);
-	shrink(tier, unit >> 6, tier->words[unit >> 6] & ~ba_run_bits(unit, order - tier_order(t)));
+	shrink(&((struct address_ordered *)arena)->tiers[t], unit >> 6,
+	       ba_run_bits(unit, order - tier_order(t)), BA_NO_RANGE);
 }
 
+/* Only the counters want to know the joins. */
 static ba_inline u32 release(struct ba_arena *arena, u32 offset, u32 order)
 {
 	struct address_ordered *ao = (struct address_ordered *)arena;
-	u32 t = order / BA_WORD_ORDERS, unit = offset >> tier_order(t), index = unit >> 6, run;
-	struct tier *tier = &ao->tiers[t];
-	u64 word = tier->words[index] | ba_run_bits(unit, order - tier_order(t));
+	u32 joins = arena->stats ? joins_of(ao, offset, order) : 0;
 
-	for (; ba_unlikely(!~word); t++) {
-		ba_step(arena);
-		tier->words[index] = 0;
-		refile(tier++, index, BA_WORD_ORDERS, 0);
-		unit = index;
-		index >>= 6;
-		word = tier->words[index] | ba_bit(unit);
-	}
-	tier->words[index] = word;
-	run = ba_run_around(word, unit & 63);
-	if (run >= tier->ranks[index])
-		refile(tier, index, tier->ranks[index], run + 1);
-	for (; tier != ao->tiers; unit <<= 6) {
-		ba_step(arena);
-		tier--;
-		tier->above = ba_min(tier->above, unit);
-	}
-	ba_step(arena);
-	return tier_order(t) + run - order;
+	release_in(ao, order / BA_WORD_ORDERS, offset, order);
+	return joins;
 }
 
 static const struct ba_buddy_ops blocks = { listed, unlist, release };
 
-/* Take the lowest run of order @run from a word that has one. Returns its unit. */
-static ba_inline u32 take_run(struct tier *tier, u32 index, u32 run, u32 *found)
+/* Take the lowest run from a word of tier @t that has one. */
+static ba_inline struct ba_range take_run(struct address_ordered *ao, u32 t, u32 index, u32 run)
 {
-	u64 word = tier->words[index];
-	u32 bit = ba_lowest_run(word, run);
-
-	if (found)
-		*found = ba_run_around(word, bit);
-	shrink(tier, index, word & ~ba_run_bits(bit, run));
-	return index << 6 | bit;
-}
-
-/* Make the bound of tier @home exact, and return the tier that has the unit which it stands for. */
-static u32 find_above(struct address_ordered *ao, u32 home)
-{
-	u32 t = home, holder = home, unit = NO_WORD, index;
-
-	while (t < ao->top_tier) {
-		ba_step(&ao->arena);
-		t++;
-		if (lowest_word(&ao->tiers[t], 0) <= ao->tiers[t].above)
-			break;
-	}
-	for (; t > home; t--) {
-		ba_step(&ao->arena);
-		index = lowest_word(&ao->tiers[t], 0);
-		if (index < unit) {
-			unit = index << 6 | ba_ctz64(ao->tiers[t].words[index]);
-			holder = t;
-		} else if (unit != NO_WORD) {
-			unit <<= 6;
-		}
-		ao->tiers[t - 1].above = unit;
-	}
-	return holder;
-}
-
-/* Serve a request from wherever the lowest room is, and count it. */
-static ba_noinline struct ba_range alloc_slowly(struct address_ordered *ao, u32 order)
-{
-	u32 home = order / BA_WORD_ORDERS, run = order - tier_order(home), t = home, found, unit;
-	u32 index = lowest_word(&ao->tiers[home], run);
-
-	if (index > ao->tiers[home].above)
-		t = find_above(ao, home);
-	if (index <= ao->tiers[home].above)
-		t = home;
-	else if (t == home)
-		return BA_NO_RANGE;
-	else
-		index = ao->tiers[t - 1].above >> 6;
-
-	unit = take_run(&ao->tiers[t], index, t == home ? run : 0, &found);
-	for (u32 below = t; below-- > home; unit <<= 6) {
-		ba_step(&ao->arena);
-		ao->tiers[below].words[unit] = ~ba_run_bits(0, below == home ? run : 0);
-		refile(&ao->tiers[below], unit, 0, BA_WORD_ORDERS);
-	}
-	ao->arena.free_granules -= 1U << order;
-	ba_count_alloc(&ao->arena, 0, tier_order(t) + found - order, t - home + 1);
-	return ba_range(unit << tier_order(home), 1U << order);
-}
-
-static struct ba_range ordered_alloc(struct ba_arena *arena, u32 granules, u32 flags)
-{
-	struct address_ordered *ao = (struct address_ordered *)arena;
-	u32 order = ba_order(granules), t = order / BA_WORD_ORDERS, run = order - tier_order(t);
 	struct tier *tier = &ao->tiers[t];
+	u32 bit = ba_lowest_run(tier->words[index], run), granules = 1U << tier_order(t) << run;
+
+	ao->arena.free_granules -= granules;
+	return shrink(tier, index, ba_run_bits(bit, run),
+		      ba_range((index << 6 | bit) << tier_order(t), granules));
+}
+
+/* Make the bound of @home exact, and return the tier that has the unit which it stands for. */
+static ba_inline struct tier *find_above(struct address_ordered *ao, struct tier *home)
+{
+	struct tier *tier = home, *holder;
 	u32 index;
 
-	ba_step(arena);
-	if (ba_unlikely((flags & BA_ALIGN_MASK) > order))
-		return ba_buddy_alloc_aligned(arena, order, flags & BA_ALIGN_MASK);
-	if (ba_unlikely(t > ao->top_tier))
-		return BA_NO_RANGE;
-	index = lowest_word(tier, run);
-	if (ba_unlikely(index > tier->above || arena->stats))
-		return alloc_slowly(ao, order);
-	arena->free_granules -= 1U << order;
-	return ba_range(take_run(tier, index, run, NULL) << tier_order(t), 1U << order);
+	do {
+		ba_step(&ao->arena);
+		index = lowest_word(++tier, 0);
+	} while (index > tier->above && tier->above != NO_WORD);
+
+	for (holder = tier;; index = lowest_word(tier, 0)) {
+		u32 unit = ba_min(tier->above << 6, NO_WORD);
+
+		ba_step(&ao->arena);
+		if (index <= tier->above) {
+			unit = index << 6 | ba_ctz64(tier->words[index]);
+			holder = tier;
+		}
+		(--tier)->above = unit;
+		if (tier == home)
+			return holder;
+	}
 }
 
-static void ordered_free(struct ba_arena *arena, struct ba_range block)
+/* Serve a request for which a wholly free word may be lower than word @index of its tier. */
+static ba_noinline struct ba_range alloc_above(struct address_ordered *ao, u32 t, u32 index,
+					       u32 run)
+{
+	struct tier *home = &ao->tiers[t], *tier = find_above(ao, home);
+	struct ba_range block;
+
+	if (index <= home->above)
+		return take_run(ao, t, index, run);
+	if (home->above == NO_WORD)
+		return BA_NO_RANGE;
+
+	block = ba_range(home->above << 6 << tier_order(t), 1U << tier_order(t) << run);
+	ao->arena.free_granules -= block.granules;
+	shrink(tier, tier[-1].above >> 6, ba_bit(tier[-1].above), block);
+	do {
+		ba_step(&ao->arena);
+		index = (--tier)->above++;
+		tier->words[index] = ~ba_run_bits(0, tier == home ? run : 0);
+		file(tier, index, BA_WORD_ORDERS - 1);
+	} while (tier != home);
+	return block;
+}
+
+static ba_inline struct ba_range alloc_in(struct address_ordered *ao, u32 t, u32 run)
+{
+	u32 index = lowest_word(&ao->tiers[t], run);
+
+	ba_step(&ao->arena);
+	if (ba_unlikely(index > ao->tiers[t].above))
+		return alloc_above(ao, t, index, run);
+	return take_run(ao, t, index, run);
+}
+
+static ba_noinline struct ba_range alloc_any(struct ba_arena *arena, u32 granules, u32 flags)
+{
+	struct address_ordered *ao = (struct address_ordered *)arena;
+	u32 order = ba_order(granules), t = order / BA_WORD_ORDERS, splits;
+	struct ba_range block;
+
+	if (ba_unlikely((flags & BA_ALIGN_MASK) > order))
+		return ba_buddy_alloc_aligned(arena, order, flags & BA_ALIGN_MASK);
+	block = alloc_in(ao, t, order - tier_order(t));
+	if (arena->stats && block.granules) {
+		splits = joins_of(ao, block.offset, order);
+		ba_count_alloc(arena, 0, splits, (order + splits) / BA_WORD_ORDERS - t + 1);
+	}
+	return block;
+}
+
+/* The two lowest tiers serve nearly every request, so each has its own copy of the short path. */
+struct ba_range ba_ordered_alloc(struct ba_arena *arena, u32 granules, u32 flags)
+{
+	static const u8 runs[32] = { 0, 1, 2, 2, 3, 3, 3, 3, 4, 4, 4, 4, 4, 4, 4, 4,
+				     5, 5, 5, 5, 5, 5, 5, 5, 5, 5, 5, 5, 5, 5, 5, 5 };
+	struct address_ordered *ao = (struct address_ordered *)arena;
+
+	if (flags || arena->stats)
+		return alloc_any(arena, granules, flags);
+	if (granules <= 32)
+		return alloc_in(ao, 0, runs[granules - 1]);
+	if (granules <= 32 * 64)
+		return alloc_in(ao, 1, runs[(granules - 1) / 64]);
+	return alloc_any(arena, granules, flags);
+}
+
+static ba_noinline void free_any(struct ba_arena *arena, struct ba_range block)
 {
 	ba_buddy_free(arena, block, &blocks);
+}
+
+void ba_ordered_free(struct ba_arena *arena, struct ba_range block)
+{
+	struct address_ordered *ao = (struct address_ordered *)arena;
+
+	if (arena->stats || !ba_is_buddy_block(block) || block.granules > 32 * 64) {
+		free_any(arena, block);
+		return;
+	}
+	arena->free_granules += block.granules;
+	if (block.granules <= 32)
+		release_in(ao, 0, block.offset, ba_ctz32(block.granules));
+	else
+		release_in(ao, 1, block.offset, ba_ctz32(block.granules));
 }
 
 static bool ordered_take(struct ba_arena *arena, struct ba_range range)
@@ -258,7 +361,7 @@ static bool check_word(const struct address_ordered *ao, u32 t, u32 index, struc
 {
 	const struct tier *tier = &ao->tiers[t];
 	u64 word = tier->words[index];
-	bool sound = ~word && tier->ranks[index] == ba_word_rank(word, BA_WORD_ORDERS);
+	bool sound = ~word && tier->ranks[index] == ba_word_rank(word);
 
 	for (u32 run = 0; run < BA_WORD_ORDERS; run++)
 		sound &= ba_ranked_has(&tier->lowest[run], &tier->others[run], index) ==
@@ -267,7 +370,8 @@ static bool check_word(const struct address_ordered *ao, u32 t, u32 index, struc
 		u32 bit = ba_ctz64(rest), run = ba_run_around(word, bit);
 		u32 offset = (index << 6 | bit) << tier_order(t);
 
-		sound = ba_buddy_check_block(&ao->arena, offset, tier_order(t) + run, &blocks, tally);
+		sound = ba_buddy_check_block(&ao->arena, offset, tier_order(t) + run, &blocks,
+					     tally);
 		for (u32 below = 0; below < t; below++)
 			sound &= ao->tiers[below].above <= last_word(offset, below);
 		rest &= ~ba_run_bits(bit, run);
@@ -281,7 +385,7 @@ static bool ordered_check(const struct ba_arena *arena)
 	struct ba_tally tally = {};
 	bool sound = true;
 
-	for (u32 t = 0; t <= ao->top_tier; t++) {
+	for (u32 t = 0; t <= top_tier(arena->granules); t++) {
 		u32 last = last_word(arena->granules, t);
 
 		for (u32 run = 0; run < BA_WORD_ORDERS; run++)
@@ -300,11 +404,11 @@ static u64 ordered_worst_steps(u32 granules, bool ranges)
 	return ranges ? (ba_log2(granules) + 1) * 4 * (each_tier + tiers) : tiers * each_tier;
 }
 
-static const struct ba_policy_ops ordered_ops = {
+const struct ba_policy_ops ba_ordered_ops = {
 	.state_bytes = sizeof(struct address_ordered),
 	.lay_out = ordered_lay_out,
-	.alloc = ordered_alloc,
-	.free = ordered_free,
+	.alloc = ba_ordered_alloc,
+	.free = ba_ordered_free,
 	.take = ordered_take,
 	.give = ordered_give,
 	.largest = ordered_largest,
@@ -316,5 +420,5 @@ const struct ba_policy ba_address_ordered = {
 	.name = "address-ordered",
 	.family = BA_BUDDY,
 	.bounded = true,
-	.ops = &ordered_ops,
+	.ops = &ba_ordered_ops,
 };

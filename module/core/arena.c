@@ -2,9 +2,21 @@
 /* The table of policies, and the calls that lead to them. */
 #include "policy.h"
 
-#define POLICY_ENTRY(name) &ba_##name,
+/* clang-format off */
+const struct ba_policy *const ba_policies[] = {
+	&ba_address_ordered,
+	&ba_best_fit,
+	&ba_knuth,
+	&ba_estranged,
+	&ba_tree_first_fit,
+	&ba_tree_best_fit,
+	&ba_segregated,
+	&ba_list_first_fit,
+	&ba_list_best_fit,
+	NULL
+};
 
-const struct ba_policy *const ba_policies[] = { BA_POLICIES(POLICY_ENTRY) NULL };
+/* clang-format on */
 
 const struct ba_policy *ba_policy_find(const char *name)
 {
@@ -57,12 +69,17 @@ struct ba_range ba_alloc(struct ba_arena *arena, u32 granules, u32 flags)
 {
 	if (ba_unlikely(granules - 1 >= arena->granules))
 		return BA_NO_RANGE;
+	if (arena->ops == &ba_ordered_ops)
+		return ba_ordered_alloc(arena, granules, flags);
 	return arena->ops->alloc(arena, granules, flags);
 }
 
 void ba_free(struct ba_arena *arena, struct ba_range block)
 {
-	arena->ops->free(arena, block);
+	if (arena->ops == &ba_ordered_ops)
+		ba_ordered_free(arena, block);
+	else
+		arena->ops->free(arena, block);
 }
 
 bool ba_take(struct ba_arena *arena, struct ba_range range)

@@ -22,7 +22,7 @@ static void best_fit_lay_out(struct ba_arena *arena, struct ba_layout *layout, u
 
 	for (u32 order = 0; order <= ba_log2(granules); order++)
 		ba_bitmap_lay_out(fit ? &fit->others[order] : NULL, layout, granules >> order,
-				  fit ? arena->steps : NULL);
+				  ba_steps_of(arena));
 	if (fit)
 		memset(fit->lowest, 0xff, sizeof(fit->lowest));
 }

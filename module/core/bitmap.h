@@ -11,7 +11,7 @@
 #define BA_BITMAP_LEVELS 6
 
 struct ba_bitmap {
-	u64 *level[BA_BITMAP_LEVELS];
+	u64 *level[BA_BITMAP_LEVELS + 1]; /* ending in NULL */
 	u32 top;
 #ifdef BA_COUNT_STEPS
 	u64 *steps;
@@ -39,25 +39,25 @@ static ba_inline bool ba_bitmap_empty(const struct ba_bitmap *bitmap)
 
 static ba_inline void ba_bitmap_set(struct ba_bitmap *bitmap, u32 index)
 {
-	for (u32 level = 0;; level++, index >>= 6) {
-		u64 *word = &bitmap->level[level][index >> 6];
+	for (u64 *const *level = bitmap->level;; index >>= 6) {
+		u64 *word = &(*level)[index >> 6];
 		u64 old = *word;
 
 		ba_step(bitmap);
 		*word = old | ba_bit(index);
-		if (old || level == bitmap->top)
+		if (old || !*++level)
 			return;
 	}
 }
 
 static ba_inline void ba_bitmap_clear(struct ba_bitmap *bitmap, u32 index)
 {
-	for (u32 level = 0;; level++, index >>= 6) {
-		u64 *word = &bitmap->level[level][index >> 6];
+	for (u64 *const *level = bitmap->level;; index >>= 6) {
+		u64 *word = &(*level)[index >> 6];
 
 		ba_step(bitmap);
 		*word &= ~ba_bit(index);
-		if (*word || level == bitmap->top)
+		if (*word || !*++level)
 			return;
 	}
 }

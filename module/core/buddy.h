@@ -61,38 +61,40 @@ static ba_inline u32 ba_buddy_around(struct ba_arena *arena, u32 offset,
 }
 
 /*
- * The order of the free block that starts at @offset, or BA_NONE. Trying the largest first makes a
+ * The size of the free block that starts at @offset, or 0. Trying the largest first makes a
  * walk along a range visit each split once.
  */
 static ba_inline u32 ba_buddy_at(struct ba_arena *arena, u32 offset, const struct ba_buddy_ops *ops)
 {
-	u32 order = ba_ctz32(offset);
+	u32 granules = offset & -offset;
 
-	do {
+	for (; granules; granules /= 2) {
 		ba_step(arena);
-	} while (!ops->listed(arena, offset, order) && order--);
-	return order;
+		if (ops->listed(arena, offset, ba_ctz32(granules)))
+			break;
+	}
+	return granules;
 }
 
 static ba_inline bool ba_buddy_take(struct ba_arena *arena, struct ba_range range,
 				    const struct ba_buddy_ops *ops)
 {
 	u32 first = ba_buddy_around(arena, range.offset, ops);
-	u32 end = ba_end(range), blocks = 1, start, at, order;
+	u32 end = ba_end(range), blocks = 1, start, at, granules;
 
 	if (first == BA_NONE)
 		return false;
 	start = ba_align_down(range.offset, first);
-	for (at = start + (1U << first); at < end; at += 1U << order) {
-		order = ba_buddy_at(arena, at, ops);
-		if (order == BA_NONE)
+	for (at = start + (1U << first); at < end; at += granules) {
+		granules = ba_buddy_at(arena, at, ops);
+		if (!granules)
 			return false;
 	}
 
 	ops->unlist(arena, start, first);
-	for (at = start + (1U << first); at < end; at += 1U << order, blocks++) {
-		order = ba_buddy_at(arena, at, ops);
-		ops->unlist(arena, at, order);
+	for (at = start + (1U << first); at < end; at += granules, blocks++) {
+		granules = ba_buddy_at(arena, at, ops);
+		ops->unlist(arena, at, ba_ctz32(granules));
 	}
 	arena->free_granules -= at - start;
 	ba_count_chunks(arena, 0, blocks);

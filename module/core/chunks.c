@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 #include "chunks.h"
+#include "word.h"
 
 #define FIXED_WEIGHT (1ULL << 32)
 
@@ -23,7 +24,7 @@ static u32 node_at(const struct ba_chunks *chunks, u32 offset, u32 order)
 
 static u32 node_offset(const struct ba_chunks *chunks, u32 node, u32 order)
 {
-	return (node << order) - (1U << chunks->root_order);
+	return (node << order) - (chunks->first_leaf << BA_LEAF_ORDER);
 }
 
 static u64 leaf_weight(const struct ba_leaf *leaf)

@@ -135,7 +135,10 @@ bool ba_check(const struct ba_arena *arena);
 /* Loop iterations since set-up. They are counted only when built with BA_COUNT_STEPS. */
 u64 ba_steps(const struct ba_arena *arena);
 
-/* The most steps that one call can take: ba_alloc() or ba_free(), and ba_take() or ba_give(). */
+/*
+ * The most steps that one call can take. The first is for ba_alloc() and ba_free() of a block. The
+ * second is for ba_take(), ba_give(), and a request with an alignment, which may need both.
+ */
 u64 ba_worst_steps(const struct ba_config *config);
 u64 ba_worst_range_steps(const struct ba_config *config);
 

@@ -1,25 +1,18 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
-/* What a defragmenter implements. Adding one takes a file, and a line in BA_DEFRAGS. */
+/* What a defragmenter implements. Adding one takes a file, and its name here and in ba_defrags. */
 #ifndef BA_DEFRAG_H
 #define BA_DEFRAG_H
 
 #include "map.h"
 
-/* The first of each family is its default. */
-/* clang-format off */
-#define BA_DEFRAGS(each) \
-	each(greedy) \
-	each(random) \
-	each(pairwise) \
-	each(left_first) \
-	each(right_first) \
-	each(window) \
-	each(slide) \
-	each(scavenge)
-/* clang-format on */
-
-#define BA_DECLARE_DEFRAG(name) extern const struct ba_defrag ba_##name;
-BA_DEFRAGS(BA_DECLARE_DEFRAG)
+extern const struct ba_defrag ba_greedy;
+extern const struct ba_defrag ba_random;
+extern const struct ba_defrag ba_pairwise;
+extern const struct ba_defrag ba_left_first;
+extern const struct ba_defrag ba_right_first;
+extern const struct ba_defrag ba_window;
+extern const struct ba_defrag ba_slide;
+extern const struct ba_defrag ba_scavenge;
 
 /* A request, rounded. For a buddy policy @align_order is at least the block's order. */
 struct ba_request {
@@ -39,8 +32,8 @@ struct ba_request {
  * @flips: granting @plan makes the arena's ends change places
  * @claim: what is left of the destination that is being claimed
  * @next_claim: the move whose destination comes next; the room comes after the last
- * @held: where the ranges that were claimed or vacated begin and end
  * @steps: for ba_planner_steps()
+ * @held: where the ranges that were claimed or vacated begin and end
  */
 struct ba_planner {
 	const struct ba_defrag *defrag;
@@ -53,8 +46,8 @@ struct ba_planner {
 	bool flips;
 	struct ba_range claim;
 	u32 next_claim;
-	struct ba_bitmap held;
 	u64 steps[1];
+	struct ba_bitmap held;
 };
 
 /**

@@ -159,7 +159,8 @@ static struct ba_range estranged_alloc(struct ba_arena *arena, u32 granules, u32
 		joins++;
 	} else {
 		found += ba_ctz32(fitting);
-		node = ba_stack_top(stacks, busy_orders(stacks) >> found & 1 ? found : pair_list(found));
+		node = ba_stack_top(stacks,
+				    busy_orders(stacks) >> found & 1 ? found : pair_list(found));
 		node = 2 * node + (stacks->halves[node] == BA_HIGH_HALF);
 		unlist_node(es, node, found);
 	}

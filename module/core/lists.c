@@ -4,7 +4,7 @@
 void ba_lists_lay_out(struct ba_arena *arena, struct ba_layout *layout, u32 granules)
 {
 	struct ba_lists *lists = (struct ba_lists *)arena;
-	u64 *steps = lists ? arena->steps : NULL;
+	u64 *steps = ba_steps_of(arena);
 	struct ba_list_entry *entries;
 
 	ba_bitmap_lay_out(lists ? &lists->filled : NULL, layout, BA_CLASSES - 1, steps);
@@ -17,10 +17,10 @@ void ba_lists_lay_out(struct ba_arena *arena, struct ba_layout *layout, u32 gran
 }
 
 /* Make @next follow @prev in a list. Either may be BA_NONE. */
-static ba_inline void connect(struct ba_lists *lists, u32 class, u32 prev, u32 next)
+static ba_inline void connect(struct ba_lists *lists, u32 list, u32 prev, u32 next)
 {
 	if (prev == BA_NONE)
-		lists->heads[class] = next;
+		lists->heads[list] = next;
 	else
 		ba_list_entry(lists, prev)->next = next;
 	if (next != BA_NONE)
@@ -30,13 +30,13 @@ static ba_inline void connect(struct ba_lists *lists, u32 class, u32 prev, u32 n
 /* File a chunk after @prev, or for BA_NONE at the head of its list. */
 static void file(struct ba_lists *lists, struct ba_range chunk, u32 prev)
 {
-	u32 class = ba_list_class(lists, chunk.granules);
-	u32 next = prev == BA_NONE ? lists->heads[class] : ba_list_entry(lists, prev)->next;
+	u32 list = ba_list_class(lists, chunk.granules);
+	u32 next = prev == BA_NONE ? lists->heads[list] : ba_list_entry(lists, prev)->next;
 
 	ba_list_entry(lists, chunk.offset)->granules = chunk.granules;
-	connect(lists, class, chunk.offset, next);
-	connect(lists, class, prev, chunk.offset);
-	ba_bitmap_set(&lists->filled, class);
+	connect(lists, list, chunk.offset, next);
+	connect(lists, list, prev, chunk.offset);
+	ba_bitmap_set(&lists->filled, list);
 	ba_bitmap_set(&lists->starts, chunk.offset);
 }
 
@@ -44,11 +44,11 @@ static void file(struct ba_lists *lists, struct ba_range chunk, u32 prev)
 static u32 unfile(struct ba_lists *lists, u32 offset)
 {
 	const struct ba_list_entry *entry = ba_list_entry(lists, offset);
-	u32 class = ba_list_class(lists, entry->granules);
+	u32 list = ba_list_class(lists, entry->granules);
 
-	connect(lists, class, entry->prev, entry->next);
-	if (lists->heads[class] == BA_NONE)
-		ba_bitmap_clear(&lists->filled, class);
+	connect(lists, list, entry->prev, entry->next);
+	if (lists->heads[list] == BA_NONE)
+		ba_bitmap_clear(&lists->filled, list);
 	ba_bitmap_clear(&lists->starts, offset);
 	return entry->granules;
 }
@@ -128,16 +128,16 @@ u32 ba_lists_largest(const struct ba_arena *arena)
 	return ba_lists_largest_within(arena, BA_NONE);
 }
 
-static bool check_list(const struct ba_lists *lists, u32 class, struct ba_tally *tally)
+static bool check_list(const struct ba_lists *lists, u32 list, struct ba_tally *tally)
 {
-	u32 at = lists->heads[class], prev = BA_NONE;
-	bool sound = ba_bitmap_test(&lists->filled, class) == (at != BA_NONE);
+	u32 at = lists->heads[list], prev = BA_NONE;
+	bool sound = ba_bitmap_test(&lists->filled, list) == (at != BA_NONE);
 
 	for (; sound && at != BA_NONE; prev = at, at = ba_list_entry(lists, at)->next) {
 		const struct ba_list_entry *entry = ba_list_entry(lists, at);
 
 		sound = entry->prev == prev;
-		sound &= ba_list_class(lists, entry->granules) == class;
+		sound &= ba_list_class(lists, entry->granules) == list;
 		sound &= ba_bitmap_test(&lists->starts, at);
 		sound &= ba_bitmap_next(&lists->starts, at + 1) > at + entry->granules;
 		sound &= at + entry->granules <= lists->arena.granules;
@@ -152,8 +152,8 @@ bool ba_lists_check(const struct ba_arena *arena)
 	bool sound = ba_bitmap_check(&lists->starts, arena->granules);
 	struct ba_tally tally = {};
 
-	for (u32 class = 0; class < BA_CLASSES; class ++)
-		sound &= check_list(lists, class, &tally);
+	for (u32 list = 0; list < BA_CLASSES; list++)
+		sound &= check_list(lists, list, &tally);
 	return sound & ba_tally_agrees(&tally, arena);
 }
 

@@ -45,10 +45,10 @@ static ba_inline u32 ba_list_class(const struct ba_lists *lists, u32 granules)
  * Look at up to @limit chunks of a list, for the first that fits or for the @tightest. Returns
  * whether any fits.
  */
-static ba_inline bool ba_list_search(struct ba_lists *lists, u32 class, u32 limit, bool tightest,
+static ba_inline bool ba_list_search(struct ba_lists *lists, u32 list, u32 limit, bool tightest,
 				     struct ba_search *search)
 {
-	u32 at = lists->heads[class], least_spare = BA_NONE;
+	u32 at = lists->heads[list], least_spare = BA_NONE;
 
 	for (; at != BA_NONE && limit--; at = ba_list_entry(lists, at)->next) {
 		u32 granules = ba_list_entry(lists, at)->granules;

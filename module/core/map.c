@@ -6,7 +6,7 @@ static struct ba_map *map_lay_out(struct ba_layout *layout, u32 granules)
 	struct ba_map *map = ba_carve_zeroed(layout, 1, sizeof(*map));
 	struct ba_map made = {};
 
-	ba_bitmap_lay_out(&made.changed, layout, ba_last_leaf(granules), map ? map->steps : NULL);
+	ba_bitmap_lay_out(&made.changed, layout, ba_last_leaf(granules), ba_steps_of(map));
 	made.leaves = ba_carve_zeroed(layout, ba_last_leaf(granules) + 1, sizeof(*made.leaves));
 	made.align_orders = ba_carve(layout, granules, sizeof(*made.align_orders));
 	if (map)

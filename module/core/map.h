@@ -28,8 +28,8 @@ struct ba_leaf {
 struct ba_map {
 	struct ba_leaf *leaves;
 	u8 *align_orders;
-	struct ba_bitmap changed; /* leaves that the planner has yet to copy */
 	u64 steps[1];
+	struct ba_bitmap changed; /* leaves that the planner has yet to copy */
 };
 
 /**

@@ -6,9 +6,21 @@
 /* What one call of ba_planner_sync() copies, which bounds how long its caller holds a lock. */
 #define SYNC_LEAVES 4
 
-#define DEFRAG_ENTRY(name) &ba_##name,
+/* The first of each family is its default. */
+/* clang-format off */
+const struct ba_defrag *const ba_defrags[] = {
+	&ba_greedy,
+	&ba_random,
+	&ba_pairwise,
+	&ba_left_first,
+	&ba_right_first,
+	&ba_window,
+	&ba_slide,
+	&ba_scavenge,
+	NULL
+};
 
-const struct ba_defrag *const ba_defrags[] = { BA_DEFRAGS(DEFRAG_ENTRY) NULL };
+/* clang-format on */
 
 int ba_defrag_find(const char *name, const struct ba_policy *policy,
 		   const struct ba_defrag **defrag)
@@ -37,7 +49,7 @@ static struct ba_planner *planner_lay_out(struct ba_layout *layout,
 {
 	const struct ba_defrag_ops *ops = config->defrag->ops;
 	struct ba_planner *planner = ba_carve_zeroed(layout, 1, ops->state_bytes);
-	u64 *steps = planner ? planner->steps : NULL;
+	u64 *steps = ba_steps_of(planner);
 	u32 granules = config->arena.granules;
 	struct ba_planner made = {
 		.defrag = config->defrag,

@@ -1,25 +1,19 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
-/* What a policy implements. Adding one takes a file, and a line in BA_POLICIES. */
+/* What a policy implements. Adding one takes a file, and its name here and in ba_policies. */
 #ifndef BA_POLICY_H
 #define BA_POLICY_H
 
 #include "util.h"
 
-/* clang-format off */
-#define BA_POLICIES(each) \
-	each(address_ordered) \
-	each(best_fit) \
-	each(knuth) \
-	each(estranged) \
-	each(tree_first_fit) \
-	each(tree_best_fit) \
-	each(segregated) \
-	each(list_first_fit) \
-	each(list_best_fit)
-/* clang-format on */
-
-#define BA_DECLARE_POLICY(name) extern const struct ba_policy ba_##name;
-BA_POLICIES(BA_DECLARE_POLICY)
+extern const struct ba_policy ba_address_ordered;
+extern const struct ba_policy ba_best_fit;
+extern const struct ba_policy ba_knuth;
+extern const struct ba_policy ba_estranged;
+extern const struct ba_policy ba_tree_first_fit;
+extern const struct ba_policy ba_tree_best_fit;
+extern const struct ba_policy ba_segregated;
+extern const struct ba_policy ba_list_first_fit;
+extern const struct ba_policy ba_list_best_fit;
 
 /* The first member of every policy's state. */
 struct ba_arena {
@@ -29,8 +23,8 @@ struct ba_arena {
 	u32 free_granules;
 	u32 over_allocation;
 	u32 high_below;
-	bool flipped; /* the two ends have changed places */
 	u64 steps[1];
+	bool flipped; /* the two ends have changed places */
 };
 
 /**
@@ -56,6 +50,11 @@ struct ba_policy_ops {
 	bool (*check)(const struct ba_arena *arena);
 	u64 (*worst_steps)(u32 granules, bool ranges);
 };
+
+/* The default policy is called directly, as an indirect call is dear in a hardened kernel. */
+extern const struct ba_policy_ops ba_ordered_ops;
+struct ba_range ba_ordered_alloc(struct ba_arena *arena, u32 granules, u32 flags);
+void ba_ordered_free(struct ba_arena *arena, struct ba_range block);
 
 bool ba_config_valid(const struct ba_config *config);
 

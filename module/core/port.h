@@ -39,14 +39,21 @@ typedef uint64_t u64;
 
 #define ba_likely(condition) __builtin_expect(!!(condition), 1)
 #define ba_unlikely(condition) __builtin_expect(!!(condition), 0)
-#define ba_inline inline __attribute__((__always_inline__))
-#define ba_noinline __attribute__((__noinline__))
 #define ba_ctz64(word) ((u32)__builtin_ctzll(word))
 #define ba_ctz32(word) ((u32)__builtin_ctz(word))
 #define ba_log2_64(word) (63 ^ (u32)__builtin_clzll(word))
 #define ba_log2(word) (31 ^ (u32)__builtin_clz(word))
 #define ba_popcount(word) ((u32)__builtin_popcountll(word))
 #define ba_relax() ((void)0)
+
+/* These only tune the code, so other C libraries go without. */
+#ifdef __GLIBC__
+#define ba_inline __always_inline
+#define ba_noinline __attribute_noinline__
+#else
+#define ba_inline inline
+#define ba_noinline
+#endif
 
 #endif
 

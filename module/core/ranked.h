@@ -27,14 +27,12 @@ static ba_inline void ba_ranked_remove(u32 *lowest, struct ba_bitmap *others, u3
 	if (*lowest == index) {
 		u64 near = others->level[0][index >> 6];
 
-		if (near) {
-			index = (index & ~63U) | ba_ctz64(near);
-		} else if (ba_bitmap_empty(others)) {
+		if (!near && ba_bitmap_empty(others)) {
 			*lowest = BA_NONE;
 			return;
-		} else {
-			index = ba_bitmap_descend(others, others->top, 0);
 		}
+		index = near ? (index & ~63U) | ba_ctz64(near) :
+			       ba_bitmap_descend(others, others->top, 0);
 		*lowest = index;
 	}
 	ba_bitmap_clear(others, index);

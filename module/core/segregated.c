@@ -21,12 +21,12 @@ static void segregated_lay_out(struct ba_arena *arena, struct ba_layout *layout,
 static ba_inline bool find_in_class(struct ba_arena *arena, struct ba_search *search)
 {
 	struct ba_lists *lists = (struct ba_lists *)arena;
-	u32 class = ba_list_class(lists, search->granules);
+	u32 list = ba_list_class(lists, search->granules);
 
-	if (ba_list_search(lists, class, CLASS_SEARCH, false, search))
+	if (ba_list_search(lists, list, CLASS_SEARCH, false, search))
 		return true;
-	class = ba_bitmap_next(&lists->filled, class + 1);
-	return class != BA_NONE && ba_list_search(lists, class, 1, false, search);
+	list = ba_bitmap_next(&lists->filled, list + 1);
+	return list != BA_NONE && ba_list_search(lists, list, 1, false, search);
 }
 
 static struct ba_range segregated_alloc(struct ba_arena *arena, u32 granules, u32 flags)

@@ -41,7 +41,8 @@ bool ba_stacks_check(const struct ba_stacks *stacks, u32 list, const struct ba_b
 		for (u32 node = 2 * at; halves; node++, halves >>= 1)
 			if (halves & 1)
 				sound &= ba_buddy_check_block(&stacks->arena,
-							      ba_node_offset(stacks, node, order), order, ops, tally);
+							      ba_node_offset(stacks, node, order),
+							      order, ops, tally);
 	}
 	return sound & (stacks->links[head].prev == prev);
 }

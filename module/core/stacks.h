@@ -18,7 +18,11 @@ struct ba_link {
 	u32 prev;
 };
 
-enum { BA_LOW_HALF = 1, BA_HIGH_HALF = 2, BA_BOTH_HALVES = 3 };
+enum {
+	BA_LOW_HALF = 1,
+	BA_HIGH_HALF = 2,
+	BA_BOTH_HALVES = 3
+};
 
 /**
  * struct ba_stacks - an arena of such lists

@@ -12,9 +12,12 @@
 #ifdef BA_COUNT_STEPS
 #define ba_steps_add(object, count) ((void)(*(object)->steps += (count)))
 #else
-#define ba_steps_add(object, count) ((void)(object))
+#define ba_steps_add(object, count) ((void)(object), (void)(count))
 #endif
 #define ba_step(object) ba_steps_add(object, 1)
+
+/* Where an object counts, for its parts to count there too. It is NULL while measuring. */
+#define ba_steps_of(object) ((object) ? (object)->steps : NULL)
 
 static inline u32 ba_min(u32 a, u32 b)
 {
@@ -67,18 +70,6 @@ static inline u64 ba_ones(u32 bits)
 static inline u64 ba_bit(u32 index)
 {
 	return 1ULL << (index & 63);
-}
-
-/* The first bit of each aligned run of a word, for orders 0 to 6. */
-static inline u64 ba_run_starts(u32 order)
-{
-	static const u64 starts[] = {
-		0xffffffffffffffffULL, 0x5555555555555555ULL, 0x1111111111111111ULL,
-		0x0101010101010101ULL, 0x0001000100010001ULL, 0x0000000100000001ULL,
-		0x0000000000000001ULL,
-	};
-
-	return starts[order];
 }
 
 /* Where @granules aligned to @align_order go at one end of @chunk, or BA_NONE. */

@@ -7,38 +7,52 @@
 
 #define BA_WORD_ORDERS 6
 
+/* One table for all of these, so that its address is loaded once. */
+static const struct {
+	u64 lowest[BA_WORD_ORDERS + 1];
+	u64 starts[BA_WORD_ORDERS + 1];
+	u64 ends[BA_WORD_ORDERS + 1];
+} ba_runs = {
+	.lowest = { 0x1, 0x3, 0xf, 0xff, 0xffff, 0xffffffff, ~0ULL },
+	.starts = { ~0ULL, 0x5555555555555555, 0x1111111111111111, 0x0101010101010101,
+		    0x0001000100010001, 0x0000000100000001, 1 },
+	.ends = { ~0ULL, 0xaaaaaaaaaaaaaaaa, 0x8888888888888888, 0x8080808080808080,
+		  0x8000800080008000, 0x8000000080000000, 1ULL << 63 },
+};
+
+/* The first bit of each aligned run of a word. */
+static ba_inline u64 ba_run_starts(u32 order)
+{
+	return ba_runs.starts[order];
+}
+
 static ba_inline u64 ba_run_bits(u32 bit, u32 order)
 {
-	static const u64 runs[] = { 0x1, 0x3, 0xf, 0xff, 0xffff, 0xffffffff };
-
-	return runs[order] << (bit & 63);
+	return ba_runs.lowest[order] << (bit & 63);
 }
 
 /*
  * Zero if @word has no aligned free run of @order. If it has, the lowest bit of the result is the
  * last of the lowest run: adding one to each run carries out of those alone that are all ones.
  */
-static ba_inline u64 ba_find_run(u64 word, u32 order)
+static ba_inline u64 ba_find_run(u64 word, size_t order)
 {
-	static const u64 ends[] = {
-		0xffffffffffffffffULL, 0xaaaaaaaaaaaaaaaaULL, 0x8888888888888888ULL,
-		0x8080808080808080ULL, 0x8000800080008000ULL, 0x8000000080000000ULL,
-	};
-
-	return (~word - ba_run_starts(order)) & word & ends[order];
+	return (~word - ba_runs.starts[order]) & word & ba_runs.ends[order];
 }
 
 static ba_inline u32 ba_lowest_run(u64 word, u32 order)
 {
-	return ba_align_down(ba_ctz64(ba_find_run(word, order)), order);
+	return ba_ctz64(ba_find_run(word, order)) & -(1U << order);
 }
 
-/* How many orders, of the lowest @most, have a run in @word. */
-static ba_inline u32 ba_word_rank(u64 word, u32 most)
+/* How many orders have a run in @word, which is not all ones. */
+static inline u32 ba_word_rank(u64 word)
 {
-	while (most && !ba_find_run(word, most - 1))
-		most--;
-	return most;
+	u32 rank = 0;
+
+	while (ba_find_run(word, rank))
+		rank++;
+	return rank;
 }
 
 /*
