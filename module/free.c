@@ -92,21 +92,22 @@ static void finish_wiping(struct buddy_arena *arena, struct buddy_block *block, 
 	give_back(arena, block, block->written ? block->range.granules : 0);
 }
 
+/* Only what is there now, so that flush_work() ends however fast others free. */
 static void wipe_deferred(struct work_struct *work)
 {
 	struct buddy_arena *arena = container_of(work, struct buddy_arena, wipe_work);
-	struct buddy_block *block;
+	struct buddy_block *block, *tmp;
+	LIST_HEAD(batch);
 
-	for (;;) {
-		spin_lock(&arena->lock);
-		block = list_first_entry_or_null(&arena->deferred, struct buddy_block, defer_link);
-		if (block)
-			list_del_init(&block->defer_link);
-		spin_unlock(&arena->lock);
-		if (!block)
-			return;
+	spin_lock(&arena->lock);
+	list_splice_init(&arena->deferred, &batch);
+	spin_unlock(&arena->lock);
+
+	list_for_each_entry_safe(block, tmp, &batch, defer_link) {
+		list_del_init(&block->defer_link);
 		/* No waiting in a worker that all clients share; the poll will look again. */
 		finish_wiping(arena, block, BUDDY_LOOK_ONCE);
+		cond_resched();
 	}
 }
 
