@@ -80,6 +80,7 @@ struct buddy_account {
  * @align_order: kept through moves
  * @answer: enum buddy_answer
  * @planned: the running plan is going to move it
+ * @spoiler: it stopped being movable while planned, if only for a moment
  * @balked: some plan failed because of it
  * @excluded: immovable for the plan being made
  * @mapped: the kernel may hold references to its pages
@@ -125,6 +126,7 @@ struct buddy_block {
 	u8 align_order;
 	u8 answer;
 	bool planned;
+	bool spoiler;
 	bool balked;
 	bool excluded;
 	bool mapped;

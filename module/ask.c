@@ -39,9 +39,10 @@ bool buddy_ask_owners(struct buddy_run *run)
 	spin_lock(&arena->lock);
 	WRITE_ONCE(arena->nr_unanswered, 0);
 	arena->asked_at = ktime_get();
-	deadline = min(ktime_add_ms(arena->asked_at, arena->tunables.ask_timeout_ms),
-		       run->request->deadline);
+	deadline = ktime_add_ms(arena->asked_at, arena->tunables.ask_timeout_ms);
 	spin_unlock(&arena->lock);
+	run->hurried = ktime_before(run->request->deadline, deadline);
+	deadline = min(deadline, run->request->deadline);
 
 	for (i = 0; i < run->plan->nr_moves; i++) {
 		ask_owner(run, i, deadline);
@@ -61,23 +62,23 @@ static struct buddy_client *dismiss_owner(struct buddy_run *run, struct buddy_bl
 {
 	enum buddy_answer answer = block->client ? block->answer : BUDDY_NOT_ASKED;
 	bool silent = answer == BUDDY_ASKED && !ktime_before(ktime_get(), block->ask_deadline);
-	bool disturbed = answer == BUDDY_ACCEPTED || (answer == BUDDY_ASKED && !silent);
+	bool waited_for = answer == BUDDY_ASKED || answer == BUDDY_ACCEPTED;
 	struct buddy_account *payer = run->request->account;
 	struct buddy_arena *arena = run->arena;
+	/* An owner who was given less than the full time may have been stopping its hardware. */
+	bool disturbed = waited_for && (!silent || run->hurried);
 
 	block->planned = false;
 	block->answer = BUDDY_NOT_ASKED;
 	if (run->charged && block->account != payer && !disturbed)
 		buddy_account_refund_moves(arena, payer, buddy_bytes(block->range.granules));
-	if (answer == BUDDY_DECLINED || silent)
+	if (answer == BUDDY_DECLINED || silent || block->spoiler)
 		buddy_run_exclude(run, block);
 
 	arena->stats.move_timeouts += silent;
 	if (answer == BUDDY_ASKED)
 		trace_answer(arena, block, silent ? -ETIMEDOUT : -ECANCELED);
-	if (!disturbed && !silent)
-		return NULL;
-	return buddy_event_post(block, BUDDY_ARENA_EVENT_MOVE_DROPPED);
+	return waited_for ? buddy_event_post(block, BUDDY_ARENA_EVENT_MOVE_DROPPED) : NULL;
 }
 
 /* Let go of the blocks that a dropped plan did not move, and tell the owners who were asked. */

@@ -226,6 +226,7 @@ void buddy_block_update(struct buddy_arena *arena, struct buddy_block *block)
 	if (arena->core->map && !block->contract)
 		ba_map_set_movable(arena->core->map, block->range, movable);
 	if (block->planned && !movable) {
+		block->spoiler = block->state == BUDDY_LIVE;
 		WRITE_ONCE(arena->plan_spoiled, true);
 		wake_up(&arena->mover_wait);
 	}

@@ -26,6 +26,7 @@ static void set_excluded(struct buddy_request *request, bool excluded)
 			buddy_block_update(arena, block);
 		}
 		spin_unlock(&arena->lock);
+		cond_resched();
 	}
 }
 

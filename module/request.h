@@ -54,6 +54,7 @@ struct buddy_run {
 	u32 nr_moved;
 	u32 foreign_granules; /* in enlisted blocks of other users */
 	bool charged; /* for those */
+	bool hurried; /* the request's deadline cut the owners' time short */
 };
 
 static inline bool buddy_run_alive(const struct buddy_run *run)

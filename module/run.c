@@ -23,6 +23,7 @@ static bool claim_free_ranges(struct buddy_run *run)
 		if (!taken)
 			return false;
 		ba_plan_claimed(arena->core->planner, range);
+		cond_resched();
 	}
 	return true;
 }
@@ -37,6 +38,7 @@ static void return_spare_ranges(struct buddy_run *run)
 		ba_give(arena->core->space, range);
 		arena->reserved_granules -= range.granules;
 		spin_unlock(&arena->lock);
+		cond_resched();
 	}
 }
 
@@ -51,6 +53,7 @@ static bool enlist_block(struct buddy_run *run, const struct ba_move *move)
 	       IS_ALIGNED(move->to, 1U << block->align_order);
 	if (fits) {
 		block->planned = true;
+		block->spoiler = false;
 		if (block->account != run->request->account)
 			run->foreign_granules += move->granules;
 	}
@@ -130,9 +133,10 @@ static struct ba_range vacated(const struct ba_move *move)
 	return (struct ba_range){ move->from + move->granules - granules, granules };
 }
 
-static struct buddy_client *switch_block(struct buddy_arena *arena, struct buddy_block *block,
+static struct buddy_client *switch_block(struct buddy_run *run, struct buddy_block *block,
 					 const struct ba_move *move, u64 start_ns)
 {
+	struct buddy_arena *arena = run->arena;
 	struct buddy_client *client;
 
 	spin_lock(&arena->lock);
@@ -142,6 +146,7 @@ static struct buddy_client *switch_block(struct buddy_arena *arena, struct buddy
 	buddy_block_relocate(arena, block, move->to);
 	block->planned = false;
 	block->answer = BUDDY_NOT_ASKED;
+	run->request->moved_bytes += buddy_bytes(move->granules);
 	arena->stats.moved_blocks++;
 	arena->stats.moved_bytes += buddy_bytes(move->granules);
 	client = buddy_event_post(block, BUDDY_ARENA_EVENT_MOVED);
@@ -172,14 +177,13 @@ static bool move_next_block(struct buddy_run *run)
 	written = block->written;
 	if (written)
 		buddy_memory_copy(&arena->memory, block->range, move->to);
-	client = switch_block(arena, block, move, start_ns);
+	client = switch_block(run, block, move, start_ns);
 	mutex_unlock(&block->lock);
 	buddy_event_signal(client);
 
 	if (written)
 		buddy_memory_wipe(&arena->memory, vacated(move));
 	ba_plan_moved(arena->core->planner, move);
-	run->request->moved_bytes += buddy_bytes(move->granules);
 	run->nr_moved++;
 	return true;
 }
