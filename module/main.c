@@ -69,12 +69,10 @@ static void remove_arenas(void)
 /* Nodes come last, so that none appears while the slow steps can still fail. */
 static int __init buddy_init(void)
 {
-	int count = buddy_params_count(), i, err = 0;
+	int count = buddy_params_count(buddy_of_present() ? 0 : 1), i, err = 0;
 
 	if (count < 0)
 		return count;
-	if (!count && !buddy_of_present())
-		count = 1;
 
 	for (i = 0; i < count && !err; i++)
 		err = add_arena(i);

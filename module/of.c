@@ -124,8 +124,9 @@ static int take_region(struct buddy_memory *memory, struct device_node *region)
 }
 
 /* The parameters that describe one arena are for those made by size=; the rest apply here too. */
-static int read_setup(const struct device_node *node, struct buddy_setup *setup)
+static int read_setup(struct device *dev, struct buddy_setup *setup)
 {
+	const struct device_node *node = dev->of_node;
 	const char *policy = ba_policies[0]->name, *defrag = "auto";
 
 	if (buddy_params_shared(setup))
@@ -135,6 +136,10 @@ static int read_setup(const struct device_node *node, struct buddy_setup *setup)
 	of_property_read_string(node, "defrag", &defrag);
 	of_property_read_string(node, "label", &setup->name);
 	of_property_read_u32(node, "max-blocks", &setup->max_blocks);
+	if (setup->name && strlen(setup->name) >= BUDDY_ARENA_NAME_LEN)
+		return dev_err_probe(dev, -EINVAL, "label must be at most %d bytes\n",
+				     BUDDY_ARENA_NAME_LEN - 1);
+
 	strscpy(setup->strategy.defrag, defrag, sizeof(setup->strategy.defrag));
 	return buddy_strategy_set_policy(&setup->strategy, policy) ?:
 		       buddy_strategy_check(&setup->strategy);
@@ -148,7 +153,8 @@ static int buddy_of_probe(struct platform_device *pdev)
 	struct buddy_arena *arena;
 	int err;
 
-	err = read_setup(node, &setup) ?: dma_set_mask_and_coherent(&pdev->dev, DMA_BIT_MASK(64));
+	err = read_setup(&pdev->dev, &setup) ?:
+		      dma_set_mask_and_coherent(&pdev->dev, DMA_BIT_MASK(64));
 	if (err)
 		return err;
 

@@ -111,23 +111,26 @@ static int size_of(const struct list_param *list, unsigned int i, u64 *bytes)
 	return 0;
 }
 
-/* How many arenas size= asks for. A longer list of anything else is a mistake. */
-int buddy_params_count(void)
+/*
+ * How many arenas the parameters ask for: one for each size=, or else @by_default. A longer list of
+ * anything else is a mistake.
+ */
+int buddy_params_count(unsigned int by_default)
 {
 	static const struct list_param *const lists[] = {
 		&policy_list, &defrag_list,   &high_below_list, &over_allocation_list,
 		&node_list,   &max_phys_list, &max_blocks_list, &name_list,
 	};
-	unsigned int i;
+	unsigned int count = size_list.count ?: by_default, i;
 
 	for (i = 0; i < ARRAY_SIZE(lists); i++) {
-		if (lists[i]->count > max(size_list.count, 1U)) {
-			pr_err("%s= has %u values but size= has %u; give a size for each arena\n",
+		if (lists[i]->count > count) {
+			pr_err("%s= has %u values but size= has %u; give a size for each arena that the device tree does not describe\n",
 			       lists[i]->name, lists[i]->count, size_list.count);
 			return -EINVAL;
 		}
 	}
-	return size_list.count;
+	return count;
 }
 
 static int read_limit(const char *name, const char *value, u64 fallback, u64 *limit)
@@ -166,7 +169,7 @@ int buddy_params_setup(unsigned int i, struct buddy_setup *setup)
 	if (buddy_params_shared(setup))
 		return -EINVAL;
 
-	setup->name = value_of(&name_list, i);
+	setup->name = i < name_list.count ? name_list.values[i] : "";
 	if (strlen(setup->name) >= BUDDY_ARENA_NAME_LEN)
 		return reject(&name_list, i, "at most 31 bytes");
 	if (kstrtou32(value_of(&max_blocks_list, i), 10, &setup->max_blocks))

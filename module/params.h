@@ -15,7 +15,7 @@ struct buddy_placement {
 
 /* params.c */
 int buddy_parse_size(const char *text, u64 *bytes);
-int buddy_params_count(void);
+int buddy_params_count(unsigned int by_default);
 int buddy_params_shared(struct buddy_setup *setup);
 int buddy_params_setup(unsigned int i, struct buddy_setup *setup);
 int buddy_params_placement(unsigned int i, struct buddy_placement *placement);

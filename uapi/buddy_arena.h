@@ -34,6 +34,7 @@
  *   EALREADY	 unpinning a block that is not pinned
  *   ENOTEMPTY	 the arena (to configure it) or the client (for a contract) is in use
  *   ENODEV	 opening the device before the module has finished loading
+ *   EAGAIN	 read() with O_NONBLOCK, and no event
  *   EINTR	 a signal ended the wait
  *   ENOMEM	 the kernel is out of memory
  *   EMFILE	 the process has no descriptor left for a dma-buf
@@ -220,7 +221,8 @@ struct buddy_arena_sync {
  * Set memory aside, so that the client's requests always succeed, at once and with no move, while
  * none is above max_block_bytes and their sum stays within max_live_bytes. Each is counted as the
  * power of two that holds its size and its alignment, until its memory has come back. The client
- * must have no handle and no contract yet. The contract ends when the file is closed.
+ * must have no handle and no contract yet. The contract ends when the file is closed and the last
+ * of its blocks has come back, which a dma-buf or a held page can delay.
  */
 struct buddy_arena_contract {
 	__u64 max_live_bytes;
