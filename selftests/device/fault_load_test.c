@@ -1,0 +1,107 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Fails the allocations and user copies of a load. There are about a thousand, so by default only
+ * a sample is tried, and FAULT_STRIDE=1 tries each.
+ */
+#include <limits.h>
+#include <sys/syscall.h>
+
+#include "fault.h"
+#include "fixture.h"
+#include "setting.h"
+
+#define SAMPLES 16
+#define ARENA_MIB 16
+/* With two, a failure in the second has to undo the first. */
+#define PARAMS "size=16M,16M max_blocks=16 name=first,second"
+
+UNLOADED_FIXTURE(loading);
+
+static __u64 sum_of(const char *path, const char *label)
+{
+	FILE *file = fopen(path, "re");
+	__u64 sum = 0;
+	char line[256];
+
+	must(file);
+	while (fgets(line, sizeof(line), file)) {
+		const char *text = line + strspn(line, " ");
+
+		if (!strncmp(text, label, strlen(label)))
+			sum += strtoull(text + strlen(label), NULL, 10);
+	}
+	fclose(file);
+	return sum;
+}
+
+/* With the slab, which KASAN's quarantine swells, and the free pages that each CPU keeps. */
+static __s64 spare_bytes(void)
+{
+	return (sum_of("/proc/meminfo", "MemFree:") + sum_of("/proc/meminfo", "Slab:")) * 1024 +
+	       pages(sum_of("/proc/zoneinfo", "count:"));
+}
+
+static bool nothing_is_left(void)
+{
+	return access("/dev/buddy_arena0", F_OK) && access("/dev/buddy_arena1", F_OK) &&
+	       access(sysfs_path(0, ""), F_OK) && access("/sys/module/buddy_arena", F_OK) &&
+	       access("/sys/devices/platform/buddy_arena_memory.0", F_OK) &&
+	       access("/sys/devices/platform/buddy_arena_memory.1", F_OK);
+}
+
+/* Returns the load's result, and sets @left as fault_disarm() does. */
+static int load_with_fault(int module, unsigned int nth, unsigned int *left)
+{
+	int error;
+
+	fault_arm(nth);
+	error = syscall(SYS_finit_module, module, PARAMS, 0) ? -errno : 0;
+	*left = fault_disarm();
+	return error;
+}
+
+static void use_arena(unsigned int arena)
+{
+	int fd = open_arena(arena, O_RDWR);
+	struct block block = alloc_filled(fd, pages(1), BUDDY_ARENA_PINNED);
+
+	must(!munmap(block.data, block.bytes) && !close(fd));
+}
+
+TEST_F_TIMEOUT(loading, a_failure_leaves_nothing_behind, 3600)
+{
+	unsigned int points, stride, left, tried = 0, failures = 0;
+	int module;
+
+	SKIP_WITHOUT_INJECTION();
+	module = open(module_path(), O_RDONLY);
+	ASSERT_EQ(0, load_with_fault(module, INT_MAX, &left));
+	ASSERT_EQ(0, module_unload());
+	points = INT_MAX - left;
+	stride = setting("FAULT_STRIDE", points / SAMPLES) ?: 1;
+
+	/* The number of points varies a little from load to load, so go on until one is missed. */
+	for (unsigned int nth = 1; !tried || !left; nth += stride) {
+		__s64 before = spare_bytes();
+		int error = load_with_fault(module, nth, &left);
+
+		tried++;
+		failures += !!error;
+		if (error && left)
+			die("a load with no fault gave error %d", error);
+		if (!error) {
+			use_arena(0);
+			use_arena(1);
+			ASSERT_TRUE(arenas_are_whole());
+			ASSERT_EQ(0, module_unload());
+		}
+		if (!nothing_is_left())
+			die("fault %u (error %d) left a device behind", nth, error);
+		if (!eventually(before - spare_bytes() < (__s64)(ARENA_MIB * MIB / 2)))
+			die("fault %u (error %d) lost an arena's memory", nth, error);
+	}
+	TH_LOG("%u of about %u faults, of which %u failed the load", tried - 1, points, failures);
+	EXPECT_GT(failures, 0);
+}
+
+TEST_HARNESS_MAIN
