@@ -1,0 +1,19 @@
+# SPDX-License-Identifier: MIT
+# These come from Debian's kernel source, as they are. Debian 12's libc headers lack drm.h.
+DRM_HEADER := $(KSELFTEST)/drm/drm.h
+KERNEL_HEAP_TEST := $(B)/selftests/device/dmabuf-heap
+
+$(DRM_HEADER):
+	@mkdir -p $(@D)
+	source=$$(tools/vm/kernel --source) && for header in drm_mode.h drm.h; do \
+		sed 's/__user //' "$$source/include/uapi/drm/$$header" >$(@D)/$$header || exit; done
+
+$(TEST_OBJ)/selftests/device/dmabuf_test.o: | $(DRM_HEADER)
+
+$(KERNEL_HEAP_TEST): | $(DRM_HEADER)
+	@mkdir -p $(@D)
+	source=$$(tools/vm/kernel --source) && $(CC) -D_GNU_SOURCE -O2 -isystem $(KSELFTEST) \
+		$(TEST_LDFLAGS) -o $@ "$$source"/tools/testing/selftests/dmabuf-heaps/dmabuf-heap.c
+
+device-tests: $(KERNEL_HEAP_TEST)
+$(B)/selftests/device/heap_test: | $(KERNEL_HEAP_TEST)

@@ -1,0 +1,71 @@
+// SPDX-License-Identifier: MIT
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "ftrace.h"
+#include "load.h"
+
+#define TRACING "/sys/kernel/tracing"
+
+static int set_event(const char *event, const char *file, const char *text)
+{
+	char path[128];
+
+	snprintf(path, sizeof(path), TRACING "/events/%s/%s", event, file);
+	return write_text(path, text);
+}
+
+bool ftrace_record(const char *event, const char *filter, ...)
+{
+	char text[128];
+	va_list args;
+
+	va_start(args, filter);
+	vsnprintf(text, sizeof(text), filter, args);
+	va_end(args);
+	return !set_event(event, "filter", text) && !set_event(event, "enable", "1");
+}
+
+const char *ftrace_stop(void)
+{
+	static char *lines;
+	size_t size = 0;
+	FILE *trace;
+
+	must(!write_text(TRACING "/events/enable", "0"));
+	free(lines);
+	lines = NULL;
+	trace = fopen(TRACING "/trace", "r");
+	must(trace && getdelim(&lines, &size, '\0', trace) > 0);
+	/* Truncating the file empties the buffer. */
+	trace = freopen(TRACING "/trace", "w", trace);
+	must(trace);
+	fclose(trace);
+	return lines;
+}
+
+long pages_returned_by_unload(__u64 phys, __u64 bytes)
+{
+	__u64 first = phys / pages(1), count = bytes / pages(1);
+	bool *seen = shared_memory(count);
+	const char *line;
+	long returned = 0;
+
+	if (!ftrace_record("kmem/mm_page_free", "pfn >= %llu && pfn < %llu", first, first + count))
+		return -1;
+	must(!module_unload());
+	for (line = ftrace_stop(); (line = strstr(line, " pfn="));) {
+		char *rest;
+		__u64 page = strtoull(line + strlen(" pfn="), &rest, 0) - first;
+		__u64 end = page + (1ULL << strtoul(rest + strlen(" order="), NULL, 10));
+
+		for (; page < end && page < count; page++) {
+			returned += !seen[page];
+			seen[page] = true;
+		}
+		line = rest;
+	}
+	return returned;
+}

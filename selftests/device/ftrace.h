@@ -1,0 +1,17 @@
+/* SPDX-License-Identifier: MIT */
+/* The kernel's own tracepoints, as a witness of what the module does. */
+#ifndef FTRACE_H
+#define FTRACE_H
+
+#include "support.h"
+
+/* Starts to record an event such as "kmem/kmalloc". False if the kernel cannot. */
+__attribute__((format(printf, 2, 3))) bool ftrace_record(const char *event, const char *filter,
+							 ...);
+/* Ends the recording, and returns its lines. They last until the next call. */
+const char *ftrace_stop(void);
+
+/* Unloads the module, and says how many pages of the range the kernel got back, or -1. */
+long pages_returned_by_unload(__u64 phys, __u64 bytes);
+
+#endif
