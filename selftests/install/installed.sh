@@ -1,0 +1,53 @@
+# SPDX-License-Identifier: MIT
+# shellcheck shell=bash
+# Checks on an installation under $root. Of the checkout they use only the
+# guest runner, a trace and client.c.
+# shellcheck source=selftests/vm/tap.sh
+. selftests/vm/tap.sh
+
+root=$tmp/root
+headers=$(tools/vm/kernel 6.12)/build
+release=$(basename "$(realpath "$headers")")
+release=${release#linux-headers-}
+
+logged() {
+	"$@" >"$tmp/last.err" 2>&1
+}
+
+installed() {
+	local file
+
+	for file; do
+		compgen -G "$root/$file" >/dev/null || ! echo "# $file is missing" || return
+	done
+}
+
+loads_nothing() {
+	! find "$root" -path '*modules-load.d*' -o -path '*/modprobe.d/*' | grep . &&
+		! grep -rE '^[^#]*(modprobe|insmod|RUN)' "$root" --include='*.rules' --include='p*inst'
+}
+
+# build_client LIBDIR
+build_client() {
+	local flags
+
+	read -ra flags < <(PKG_CONFIG_SYSROOT_DIR=$root PKG_CONFIG_LIBDIR=$root/$1/pkgconfig \
+		pkg-config --cflags --libs buddyarena) &&
+		logged gcc -o "$tmp/client" selftests/install/client.c "${flags[@]}" &&
+		readelf -d "$tmp/client" | grep -q 'NEEDED.*libbuddyarena'
+}
+
+# replays MODULE BUDDYCTL LIBDIR
+replays() {
+	local trace=ffmpeg-buffers.rep requests
+
+	requests=$(grep -c '^[ar] ' "traces/$trace")
+	LD_LIBRARY_PATH=$root/$3 tools/vm/run --module "$1" --no-tools --add "$root/$2" \
+		--params 'size=65146880 policy=address-ordered defrag=greedy' \
+		--add "$tmp/client" --add "traces/$trace" -- sh -c "./client <$trace &&
+			./buddyctl replay $trace --device /dev/buddy_arena0 --json" \
+		>"$tmp/replay" 2>"$tmp/last.err" &&
+		[[ $(head -n 1 "$tmp/replay") == "served $requests" ]] &&
+		tail -n +2 "$tmp/replay" |
+		logged jq -e ".requests == $requests and .refused == 0 and .moved_blocks > 0"
+}

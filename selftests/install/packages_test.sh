@@ -1,0 +1,39 @@
+#!/bin/bash
+# SPDX-License-Identifier: MIT
+# Installing from the Debian packages. They are unpacked in a directory of their
+# own, and DKMS works there, so that this machine stays as it is.
+# shellcheck source=selftests/install/installed.sh
+. selftests/install/installed.sh
+
+PATH=$PATH:/usr/sbin
+libdir=usr/lib/x86_64-linux-gnu
+
+unpack() {
+	local deb
+
+	for deb in "$tmp"/packages/*.deb; do
+		dpkg-deb -x "$deb" "$root" && dpkg-deb -e "$deb" "$root/${deb##*/}.control" || return
+	done
+}
+
+dkms_builds() {
+	local version
+
+	version=$(dpkg-deb -f "$tmp"/packages/buddy-arena-dkms_*.deb Version)
+	mkdir "$tmp/dkms"
+	logged fakeroot dkms build "buddy-arena/$version" -k "$release" --kernelsourcedir "$headers" \
+		--sourcetree "$root/usr/src" --dkmstree "$tmp/dkms" --installtree "$tmp/modules"
+}
+
+check "the packages build" logged scripts/build-packages "$tmp/packages"
+check "lintian finds no error" logged lintian --allow-root --fail-on error "$tmp"/packages/*.changes
+check "the packages unpack" unpack
+check "they have every part" installed usr/bin/buddyctl "$libdir"/libbuddyarena.{a,so,so.1} \
+	lib/udev/rules.d/'*' usr/share/{bash-completion/completions/buddyctl,doc/'*'/examples/buddy-arena.conf} \
+	usr/share/man/{man1/buddyctl.1,man3/buddyarena_alloc.3,man4/buddy_arena.4}.gz
+check "nothing loads the module" loads_nothing
+check "DKMS builds the module against Debian's headers" dkms_builds
+check "a program builds with pkg-config" build_client "$libdir"
+check "the packaged module, tool and library run a trace" \
+	replays "$(find "$tmp/dkms" -path '*/module/buddy_arena.ko*')" usr/bin/buddyctl "$libdir"
+plan
