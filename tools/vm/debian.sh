@@ -15,6 +15,7 @@ private_apt() {
 }
 
 update_lists() {
+	[[ ! -e $CACHE/apt/$1/updated ]] || return 0
 	mkdir -p "$CACHE/apt/$1/lists/partial"
 	# One broken third-party source must not stop us: a missing package will.
 	quietly private_apt "$1" apt-get update || true
