@@ -61,6 +61,22 @@ lost_free() {
 	parses "$ONE$ONE" 'a 0 4096;f 0;a 1 4096;' && said 'assumed 1 free'
 }
 check "a block that is given out twice was freed between" lost_free
+check "trace-cmd's raw fields, and the kernel's log between them" parses \
+	'cma: cma_alloc: a: alloc failed, req-size: 4 pages, ret: -12\ncma_alloc_finish: name=a pfn=0x1 page=0xa count=0x10 align=0 errorno=0x0\n' \
+	'a 0 65536;'
+
+partial_release() {
+	parses "${ONE/count=1/count=4}cma_release: name=a pfn=0x1 page=0xa count=1\n" 'a 0 16384;f 0;' &&
+		said 'whole block at 1 release'
+}
+check "a release of part of a block gets a warning" partial_release
+
+late_first_event() {
+	yes ' app-4 [001] d..2. 10.000001: sched_switch: prev_comm=app prev_pid=4' | head -n 20000 >t
+	refuses 't:20000: the capture has no CMA or buddy_arena events' replay t &&
+		cat "$1" >>t && reads t "$2" --json && gives .format "$3"
+}
+check "CMA events after a MiB of others" late_first_event old 'a 0 4096;f 0;' '"cma"'
 check "an event cut short" rejects "${ONE}cma_alloc_finish: name=a pfn=0x2 page=0xa count=7" 't:2: the event has no align='
 check "a bad number" rejects "${ONE/count=1/count=1x}" "t:1: the event's count= is not a number"
 
@@ -73,6 +89,7 @@ buddy_arena_free: arena=0 handle=0x100000001 size=8192 offset=8192 policy=knuth 
 EOF
 check "our own events" reads own 'a 0 5000;a 1 70;f 0;'
 check "our own events, of one arena, with refusals" reads own 'a 0 5000;a 1 99;f 1;f 0;' --area 0 --with-failed
+check "our own events after a MiB of others" late_first_event own 'a 0 5000;a 1 70;f 0;' '"buddy_arena"'
 
 cat >program.cc <<'EOF'
 #include <malloc.h>
@@ -119,6 +136,14 @@ check "a real log of mtrace" logged_by env LD_PRELOAD=libc_malloc_debug.so.0 MAL
 PROCESSES='--1-- malloc(10) = 0xA0\n--2-- malloc(20)--1-- free(0xA0)\ntext\n = 0xA0\n--2-- malloc(0) = 0xB0\n'
 check "valgrind: processes that interrupt each other" parses "$PROCESSES" 'a 0 10;f 0;a 1 20;a 2 1;'
 check "valgrind: one process" parses "$PROCESSES" 'a 0 10;f 0;' --area 1
+
+THREADS='--1-- malloc(10)calloc(2,10) = 0xB0\n--1-- malloc(30)free(0xB0)\n--1-- realloc(0x0,5)malloc(5) = 0xD0\n'
+THREADS+='--1-- realloc(0xD0,0)free(0xD0)\n--1--  = 0\n--1--  = 0xA0\n--1--  = 0xC0\n--1-- free(0xA0)\n'
+threads() {
+	parses "$THREADS" 'a 0 20;f 0;a 1 5;f 1;a 2 10;a 3 30;f 2;' --json &&
+		gives '[.unknown_frees, .lost_events]' '[0,0]' && said '1 result went to the oldest'
+}
+check "valgrind: threads that interrupt each other" threads
 check "valgrind: no calls" rejects '==1== Memcheck\n' '--trace-malloc=yes'
 check "valgrind: a malformed call" rejects '--1-- malloc(1x) = 0xA0\n' 't:1: the call of malloc is malformed'
 check "mtrace: no callers, and a mid-run start" parses '- 0x90\n+ 0xa0 0x10\n< 0xa0\n> 0xb0 0x20\n= End\n' 'a 0 16;f 0;a 1 32;'

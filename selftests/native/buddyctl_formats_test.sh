@@ -30,6 +30,7 @@ no header|$OPS
 a header of two|2\n4\n$OPS
 a header of four|0\n2\n4\n1\n$OPS
 a title|Camera run, 2 of 3\n\n2\n4\n$OPS
+a title that starts like a request|A short run\n2\n4\n$OPS
 f -1|f -1\n${OPS}f -1\n
 a resize of a dead id|r 7 10\nr 8 20\nr 7 30\nf 8\n
 tabs and capitals|A\t7\t10\n  a  8 \t20 \nR 7 30\nF 8\n
@@ -45,7 +46,7 @@ all_are_rejected <<'EOF'
 t:1: the trace has no requests|
 t:2: the trace has no requests|0\n0\n
 t:2: unknown operation 'm'|a 0 1\nm 0 1\n
-t:1: 'alloc' starts no trace|alloc 0 1\na 1 1\n
+t:1: 'alloc 0 1' starts no trace|alloc 0 1\na 1 1\n
 t:1: the size is missing|a 0\n
 t:1: the size is 0|a 0 0\n
 t:1: the size '-5' is negative|a 0 -5\n
@@ -53,6 +54,12 @@ t:1: the id 'x' is not a number|a x 5\n
 t:1: the size '4K' is not a plain whole number|a 0 4K\n
 t:1: the size '4,096' is not a plain|a 0 4,096\n
 t:1: the size '4.000' is not a plain|a 0 4.000\n
+t:1: the size '1.04858E+06' is not a plain|a 0 1.04858E+06\n
+t:1: the size '1.25e1' is not a plain|a 0 1.25e1\n
+t:1: the size '9.00000000000000000000e20' is not a plain|a 0 9.00000000000000000000e20\n
+t:1: this is perf's binary data|PERFILE2\0\0
+t:1: this is trace-cmd's binary data|\0027\0010Dtracing6
+t:1: this is a spreadsheet|PK\0003\0004
 t:1: the id '1,024' is not a plain|a 1,024\n
 t:1: unexpected '096'|a 0 4 096\n
 t:1: the size 18446744073709551615 overflows when rounded|a 0 18446744073709551615\n
@@ -78,8 +85,17 @@ any order, and other columns|Size,note,UPPER,id,lower\n30,"a, ""b""",4,5,2\n10,,
 a title and semicolons|sep=;\nid, size and so on\n;;;\n"id";"lower";"upper";"size"\n5;2;4;"30"\n3;0;2;10,00\n4;2;3;20;;\n
 tabs|id\tnote\tlower\tupper\tsize\n5\t\t2\t4\t30\n3\tx y\t0\t2\t10\n# none\n4\t\t2\t3\t20
 aligned columns|id  lower upper size\n 5  2  4 30 # five\n 3  0  2 10\n 4  2  3 20\n
+a title that names columns|Columns: id, lower, upper, size\n$TABLE
+exponents that keep every digit|id,lower,upper,size\n5.0e0,2E+00,4.000000,3.0E+01\n3,0,2,1.000e1\n4,2,3,20\n
+a comment after the id|lower,upper,size,id\n2,4,30,5 # five\n0,2,10,3\n2,3,20,4\n
+cells that start with #|tag,note,id,lower,upper,size\n"#1",,5,2,4,30\n,#2,3,0,2,10\n"# a, b",,,,,\n,,4,2,3,20\n
 a line break in a cell|id,note,lower,upper,size\n5,"one\n\n9,9,9,10,9",2,4,30\n3,,0,2,10\n4,,2,3,20\n
 EOF
+doubtful_rows() {
+	parses 'id,lower,upper,size\n#1,0,1,5\nb,0,1,10\nsum,1,2,20\n' 'a 0 10;f 0;a 1 20;f 1;' &&
+		said 'skipped 1 row that # turns' && said "t:4: warning: the row 'sum'"
+}
+check "rows that may be comments or totals get a warning" doubtful_rows
 check "rows with names are numbered" parses 'id,lower,upper,size\n7,1,2,30\nb1,0,1,10\n' 'a 1 10;f 1;a 0 30;f 0;'
 
 all_are_rejected <<'EOF'
@@ -90,6 +106,7 @@ t:2: the row has more cells|id,lower,upper,size\n0,0,1,1,024\n
 t:2: the size '1,024' is not a plain|id,lower,upper,size\n0,0,1,"1,024"\n
 t:2: the size is missing|id,lower,upper,size\n0,0,1\n
 t:2: the size is 0|id,lower,upper,size\n0,0,1,0\n
+t:3: the row 'Total' looks like a total|id,lower,upper,size\n0,0,1,1\nTotal,0,1,1\n
 t:2: the id is missing|id,lower,upper,size\n,0,1,1\n
 t:2: a quote is not closed|id,lower,upper,size,note\n0,0,1,1,"x\n1,0,1,1,y\n
 t:3: another row with this id is still live|id,lower,upper,size\nx,0,2,1\nx,1,3,1\n

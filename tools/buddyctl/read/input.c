@@ -77,6 +77,26 @@ static const char *wide_encoding(const char *head, size_t bytes)
 	return NULL;
 }
 
+/* Files that people take for traces, and how to get text out of each. */
+static void refuse_binary(struct input *input)
+{
+	static const struct {
+		const char *magic;
+		const char *advice;
+	} kinds[] = {
+		{ "PERFILE2", "perf's binary data; give the output of perf script" },
+		{ "\027\010Dtracing",
+		  "trace-cmd's binary data; give the output of trace-cmd report" },
+		{ "PK\003\004", "a spreadsheet or a zip archive; save it as CSV, or unpack it" },
+		{ "\320\317\021\340", "a spreadsheet; save it as CSV" },
+	};
+
+	for (size_t i = 0; i < LENGTH(kinds); i++)
+		if (input->raw_bytes >= strlen(kinds[i].magic) &&
+		    !memcmp(input->raw, kinds[i].magic, strlen(kinds[i].magic)))
+			input_error(input, "this is %s", kinds[i].advice);
+}
+
 bool input_open(struct input *input, const char *path)
 {
 	bool dash = !strcmp(path, "-");
@@ -96,6 +116,7 @@ bool input_open(struct input *input, const char *path)
 	read_head(input);
 	if (unpack_start(input, input->raw, input->raw_bytes))
 		read_head(input);
+	refuse_binary(input);
 	input->encoding = wide_encoding(input->raw, input->raw_bytes);
 	return !input->failed;
 }

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Lifetime tables: each row is a block that is live from "lower" until just before "upper". */
+#include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
@@ -82,13 +83,20 @@ static bool claims_lifetimes(char *line)
 static bool read_header(struct reader *reader, struct layout *layout)
 {
 	struct input *input = &reader->input;
+	uint64_t header_line = 0;
+	struct layout next;
 	char *line;
 
-	do
-		line = input_line(input);
-	while (line && !find_layout(line, layout));
-	if (!line)
+	/* A title can name some of the columns, so look on for a line that names them all. */
+	while (layout->found < COLUMNS && (line = input_line(input))) {
+		if (!find_layout(line, &next) || next.found <= layout->found)
+			continue;
+		*layout = next;
+		header_line = input->line;
+	}
+	if (!header_line)
 		return input_error(input, "no header with the columns id, lower, upper and size");
+	input->line = header_line;
 	for (int column = 0; column < COLUMNS; column++)
 		if (!layout->places[column])
 			return input_error(input, "the table has no column '%s'",
@@ -102,12 +110,23 @@ static uint64_t key_of(struct sheet *sheet, char *id)
 	char *end = id;
 	uint64_t key;
 
-	if (scan_number(&end, 10, &key) && (!*end || !strcmp(end, ".0") || !strcmp(end, ".00")))
+	if (scan_number(&end, 10, &key) && scan_fraction(&end, &key) &&
+	    (!*end || (skip_space(end) != end && *skip_space(end) == '#')))
 		return key;
 	sheet->named = true;
 	for (key = 0; *id; id++)
 		key = scramble(key + (unsigned char)*id);
 	return key;
+}
+
+static bool is_total(const char *id)
+{
+	static const char *const words[] = { "total", "totals", "grand total", "subtotal", "sum" };
+
+	for (size_t i = 0; i < LENGTH(words); i++)
+		if (!strcasecmp(id, words[i]))
+			return true;
+	return false;
 }
 
 static bool add_row(struct reader *reader, struct sheet *sheet, char **values)
@@ -117,6 +136,16 @@ static bool add_row(struct reader *reader, struct sheet *sheet, char **values)
 
 	if (!values[ID] || !*values[ID])
 		return input_error(&reader->input, "the id is missing");
+	/* Among names, "sum" is as likely a tensor's. */
+	if (is_total(values[ID]) && event.row && !sheet->named)
+		return input_error(
+			&reader->input,
+			"the row '%s' looks like a total; remove it, or give it a number as its id",
+			values[ID]);
+	if (is_total(values[ID]))
+		note("%s:%" PRIu64
+		     ": warning: the row '%s' is read as a block; remove it if it is a total",
+		     reader->input.name, event.line, values[ID]);
 	if (!cell_number(reader, "lower", values[LOWER], &event.time) ||
 	    !cell_number(reader, "upper", values[UPPER], &upper) ||
 	    !cell_number(reader, "size", values[SIZE], &event.bytes) ||
@@ -193,6 +222,21 @@ static bool read_row(struct reader *reader, struct sheet *sheet, char *line)
 	return add_row(reader, sheet, values);
 }
 
+/* Whether what looks like a comment has numbers in the columns that need them. */
+static bool may_be_row(const struct sheet *sheet, const char *line)
+{
+	const struct layout *layout = &sheet->layout;
+	struct cells cells = { .rest = sheet->row, .separator = layout->separator };
+	unsigned int numbers = 0;
+	char *cell;
+
+	memcpy(sheet->row, line, strlen(line) + 1);
+	for (size_t place = 1; (cell = next_cell(&cells)); place++)
+		for (int column = LOWER; column < COLUMNS; column++)
+			numbers += layout->places[column] == place && isdigit((unsigned char)*cell);
+	return numbers == COLUMNS - LOWER;
+}
+
 static bool play(struct reader *reader, struct sheet *sheet)
 {
 	struct event event;
@@ -203,7 +247,7 @@ static bool play(struct reader *reader, struct sheet *sheet)
 		reader->input.line = event.line;
 		if (!event.bytes)
 			reader_free(reader, event.key);
-		else if (reader_is_live(reader, event.key))
+		else if (reader_live_bytes(reader, event.key))
 			return input_error(&reader->input,
 					   "another row with this id is still live at %" PRIu64,
 					   event.time);
@@ -218,10 +262,17 @@ static bool read_lifetimes(struct reader *reader)
 {
 	struct sheet sheet = { .row = xcalloc(INPUT_MAX_LINE_BYTES + 2, 1) };
 	bool good = read_header(reader, &sheet.layout);
+	uint64_t doubtful = 0;
 	char *line;
 
-	while (good && (line = input_line(&reader->input)))
-		good = is_blank_row(line) || read_row(reader, &sheet, line);
+	while (good && (line = input_line(&reader->input))) {
+		if (*skip_space(line) == '#')
+			doubtful += may_be_row(&sheet, line);
+		else if (!is_blank_row(line) || may_be_row(&sheet, line))
+			good = read_row(reader, &sheet, line);
+	}
+	note_count(reader->trace, doubtful, "warning: skipped", "row",
+		   "that # turns into a comment; quote the first cell if it is data");
 	good = good && !reader->input.failed && play(reader, &sheet);
 	sorter_destroy(&sheet.sorter);
 	free(sheet.row);

@@ -17,9 +17,11 @@ static const struct format *const formats[] = {
 	&mtrace_format, &lifetimes_format,   &rep_format,
 };
 
-bool reader_is_live(const struct reader *reader, uint64_t key)
+uint64_t reader_live_bytes(const struct reader *reader, uint64_t key)
 {
-	return table_get(&reader->slots, reader->area, key) != TABLE_NONE;
+	uint32_t slot = table_get(&reader->slots, reader->area, key);
+
+	return slot == TABLE_NONE ? 0 : reader->blocks[slot].bytes;
 }
 
 bool reader_check_size(struct reader *reader, uint64_t bytes)
@@ -129,21 +131,24 @@ static const struct format *named_format(const char *name)
 static const struct format *recognise(struct input *input)
 {
 	char *copy = xcalloc(2, INPUT_MAX_LINE_BYTES), *line;
-	const struct format *found = NULL;
+	const struct format *found = NULL, *fallback = &rep_format;
 	struct input preview;
 
 	input_preview(input, &preview);
-	while (!found && (line = input_line(&preview)))
+	while (!found && (line = input_line(&preview))) {
+		if (tracepoints_format.claims(line))
+			fallback = &tracepoints_format;
 		for (size_t i = 0; !found && formats[i]->claims && !is_blank_row(line); i++)
 			if (formats[i]->claims(memcpy(copy, line, strlen(line) + 1)))
 				found = formats[i];
+	}
 	input_close(&preview);
 	free(copy);
-	return found ? found : &rep_format;
+	return found ? found : fallback;
 }
 
-static void note_count(const struct trace *trace, uint64_t count, const char *before,
-		       const char *noun, const char *after)
+void note_count(const struct trace *trace, uint64_t count, const char *before, const char *noun,
+		const char *after)
 {
 	if (count)
 		note("%s: %s %" PRIu64 " %s%s %s", trace->name, before, count, noun,
@@ -160,13 +165,16 @@ static void note_gaps(const struct reader *reader)
 		   "of unknown blocks, as when a capture starts in mid-run");
 	note_count(trace, trace->missed_frees, "warning: assumed", "free",
 		   "that the capture lacks, where a live block was given out again");
+	note_count(trace, reader->partial_frees, "warning: freed the whole block at", "release",
+		   "whose count is not the block's");
 	if (!reader->options->with_failed)
 		note_count(trace, trace->failed_requests, "skipped", "failed allocation",
 			   "in the capture; --with-failed replays those too");
 }
 
-static bool check_result(struct reader *reader, const struct format *format)
+static bool check_result(struct reader *reader)
 {
+	const struct format *format = reader->format;
 	const char *wanted = reader->options->area;
 	bool found = false;
 	char names[256] = "";
@@ -191,17 +199,17 @@ static bool check_result(struct reader *reader, const struct format *format)
 bool trace_read(struct trace *trace, const char *path, const struct trace_options *options)
 {
 	struct reader reader = { .trace = trace, .options = options, .spare_slot = TABLE_NONE };
-	const struct format *format = NULL;
 	bool good = false;
 
 	*trace = (struct trace){ 0 };
 	if (input_open(&reader.input, path))
-		format = options->format ? named_format(options->format) : recognise(&reader.input);
-	if (format) {
+		reader.format =
+			options->format ? named_format(options->format) : recognise(&reader.input);
+	if (reader.format) {
 		trace->name = reader.input.name;
-		trace->format = format->name;
-		good = format->read(&reader) && !reader.input.failed &&
-		       check_result(&reader, format);
+		good = reader.format->read(&reader) && !reader.input.failed &&
+		       check_result(&reader);
+		trace->format = reader.format->name;
 	}
 	progress_clear();
 	input_close(&reader.input);

@@ -13,6 +13,7 @@ struct reader {
 	struct input input;
 	struct trace *trace;
 	const struct trace_options *options;
+	const struct format *format;
 
 	struct table slots; /* of live blocks, by area and key */
 	union reader_block *blocks; /* by slot */
@@ -22,6 +23,7 @@ struct reader {
 	char *areas[READER_MAX_AREAS];
 	uint32_t nr_areas;
 	uint32_t area; /* the one that keys are now in */
+	uint64_t partial_frees;
 };
 
 /**
@@ -41,10 +43,17 @@ struct format {
 extern const struct format rep_format, lifetimes_format, cma_format, buddy_arena_format,
 	valgrind_format, mtrace_format;
 
+/* Tracepoints of any kind. It turns into the format of the first event that is known. */
+extern const struct format tracepoints_format;
+
+/* Say "FILE: BEFORE 2 NOUNs AFTER", unless @count is 0. */
+void note_count(const struct trace *trace, uint64_t count, const char *before, const char *noun,
+		const char *after);
+
 bool reader_check_size(struct reader *reader, uint64_t bytes);
 
 /* A key is whatever names a live block in the file: an id, an address or a handle. */
-bool reader_is_live(const struct reader *reader, uint64_t key);
+uint64_t reader_live_bytes(const struct reader *reader, uint64_t key); /* 0 if it is not live */
 bool reader_request(struct reader *reader, uint64_t key, uint64_t id, uint64_t bytes);
 
 /* Returns whether the block was live, and says nothing. */
@@ -70,6 +79,13 @@ bool skip_prefix(char **text, const char *prefix);
 
 /* Step over digits, and over "0x" in base 16. Returns false if there are none, or too many. */
 bool scan_number(char **text, unsigned int base, uint64_t *value);
+
+/*
+ * Go on from the digits of @value through a fraction and an exponent, if any, as in "12,00" and
+ * "1.25E+02". Returns false unless that is surely a whole number: "12.000" may mean twelve
+ * thousand, and "1.2E+02" may have been rounded.
+ */
+bool scan_fraction(char **text, uint64_t *value);
 
 /* A row being cut into cells. A separator of ' ' stands for any run of blanks. */
 struct cells {

@@ -64,7 +64,7 @@ static bool read_operation(struct reader *reader, const char *first, struct cell
 		       input_error(&reader->input, "free of id %" PRIu64 ", which is not live", id);
 	if (letter == 'r')
 		reader_free(reader, id);
-	else if (reader_is_live(reader, id))
+	else if (reader_live_bytes(reader, id))
 		return input_error(&reader->input, "id %" PRIu64 " is already live", id);
 	return reader_request(reader, id, id, bytes);
 }
@@ -100,6 +100,15 @@ static bool is_one_number(const char *first, const struct cells *cells)
 	return isdigit((unsigned char)*first) && (!cells->rest || is_blank_row(cells->rest));
 }
 
+/* "A short run" is a title, while "a x 5" and "a 5" are mistakes. */
+static bool is_title(const char *first, const struct cells *cells)
+{
+	const char *rest = cells->rest ? skip_space(cells->rest) : "";
+
+	return !operation(first) ||
+	       (isalpha((unsigned char)rest[0]) && isalpha((unsigned char)rest[1]));
+}
+
 static bool read_rep(struct reader *reader)
 {
 	struct header header = { 0 };
@@ -118,11 +127,12 @@ static bool read_rep(struct reader *reader)
 		if (!operations && is_one_number(first, &cells)) {
 			if (!read_header_line(reader, &header, first, &cells))
 				return false;
-		} else if (!operations && !header.count && !operation(first)) {
+		} else if (!operations && !header.count && is_title(first, &cells)) {
 			if (header.title_line)
 				continue;
 			header.title_line = reader->input.line;
-			snprintf(header.title, sizeof(header.title), "%s", first);
+			snprintf(header.title, sizeof(header.title), "%s%s%s", first,
+				 cells.rest ? " " : "", cells.rest ? cells.rest : "");
 		} else if ((!operations++ && !check_header(reader, &header)) ||
 			   !read_operation(reader, first, &cells)) {
 			return false;

@@ -56,6 +56,31 @@ bool scan_number(char **text, unsigned int base, uint64_t *value)
 	return true;
 }
 
+bool scan_fraction(char **text, uint64_t *value)
+{
+	char *digits =
+		*text + ((**text == '.' || **text == ',') && isdigit((unsigned char)(*text)[1]));
+	size_t count = strspn(digits, "0123456789");
+	char *end = digits + count;
+	uint64_t exponent = 0;
+
+	if (skip_prefix(&end, "e")) {
+		skip_prefix(&end, "+");
+		if (!scan_number(&end, 10, &exponent))
+			return false;
+	} else if (count == 3) {
+		return false;
+	}
+	if (exponent > count || strspn(digits + exponent, "0") < count - exponent)
+		return false;
+	for (size_t i = 0; i < exponent; i++)
+		if (__builtin_mul_overflow(*value, 10, value) ||
+		    __builtin_add_overflow(*value, digit_value(digits[i]), value))
+			return false;
+	*text = end;
+	return true;
+}
+
 static bool ends_cell(const struct cells *cells, const char *c)
 {
 	return !*c || *c == cells->separator ||
@@ -124,10 +149,7 @@ bool cell_number(struct reader *reader, const char *what, char *cell, uint64_t *
 			return input_error(input, "the %s '%.40s' is negative", what, cell);
 		return input_error(input, "the %s '%.40s' is not a number", what, cell);
 	}
-	/* Spreadsheets write "12.0" and "12.00", but "12.000" may mean twelve thousand. */
-	if ((*c == '.' || *c == ',') && !skip_prefix(&c, *c == '.' ? ".00" : ",00"))
-		skip_prefix(&c, *c == '.' ? ".0" : ",0");
-	if (*c && *skip_space(c) != '#')
+	if (*c && (!scan_fraction(&c, value) || (*c && *skip_space(c) != '#')))
 		return input_error(input,
 				   "the %s '%.40s' is not a plain whole number; write digits only",
 				   what, cell);

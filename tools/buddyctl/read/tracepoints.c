@@ -38,6 +38,9 @@ static bool number_field(struct reader *reader, char *fields, const char *name, 
 
 	if (!text)
 		return input_error(&reader->input, "the event has no %s=", name);
+	/* trace-cmd report -R prints every long in hexadecimal. */
+	if (skip_prefix(&text, "0x"))
+		base = 16;
 	return (scan_number(&text, base, value) && (!*text || skip_space(text) != text)) ||
 	       input_error(&reader->input, "the event's %s= is not a number", name);
 }
@@ -112,12 +115,20 @@ static bool cma_failed(char *fields, uint64_t pfn)
 	uint64_t value;
 
 	if (error)
-		return !scan_number(&error, 10, &value) || value;
+		return !scan_number(&error, 16, &value) || value;
 	if (pfn == UINT64_MAX || pfn == UINT32_MAX)
 		return true;
 	return page &&
 	       (skip_prefix(&page, "(nil)") || skip_prefix(&page, "(null)") ||
 		isblank((unsigned char)*page) || (scan_number(&page, 16, &value) && !value));
+}
+
+/* The kernel's log has lines with this name too: "cma: cma_alloc: alloc failed, ...". */
+static char *old_alloc_fields(char *line)
+{
+	char *fields = event_fields(line, "cma_alloc");
+
+	return fields && strchr(fields, '=') && !strcasestr(fields, " pages") ? fields : NULL;
 }
 
 static bool read_cma_event(struct reader *reader, char *line)
@@ -128,7 +139,7 @@ static bool read_cma_event(struct reader *reader, char *line)
 	if (!fields)
 		fields = event_fields(line, "cma_alloc_finish");
 	if (!fields)
-		fields = event_fields(line, "cma_alloc");
+		fields = old_alloc_fields(line);
 	if (!fields)
 		return true;
 	if (!number_field(reader, fields, "pfn", 16, &pfn) ||
@@ -136,7 +147,12 @@ static bool read_cma_event(struct reader *reader, char *line)
 		return false;
 	if (!enter_cma_area(reader, fields))
 		return !reader->input.failed;
+	if (__builtin_mul_overflow(pages, page_bytes ? page_bytes : DEFAULT_PAGE_BYTES, &bytes))
+		return input_error(&reader->input, "the count %" PRIu64 " overflows", pages);
 	if (release) {
+		uint64_t live_bytes = reader_live_bytes(reader, pfn);
+
+		reader->partial_frees += live_bytes && live_bytes != bytes;
 		capture_free(reader, pfn);
 		return true;
 	}
@@ -144,8 +160,6 @@ static bool read_cma_event(struct reader *reader, char *line)
 	/* It follows the count, so a line that was cut inside the count lacks it. */
 	if (!number_field(reader, fields, "align", 10, &align))
 		return false;
-	if (__builtin_mul_overflow(pages, page_bytes ? page_bytes : DEFAULT_PAGE_BYTES, &bytes))
-		return input_error(&reader->input, "the count %" PRIu64 " overflows", pages);
 	if (cma_failed(fields, pfn))
 		return capture_failure(reader, bytes);
 	return reader_check_size(reader, bytes) && capture_request(reader, pfn, bytes);
@@ -154,7 +168,7 @@ static bool read_cma_event(struct reader *reader, char *line)
 static bool claims_cma(char *line)
 {
 	return event_fields(line, "cma_alloc_start") || event_fields(line, "cma_alloc_finish") ||
-	       event_fields(line, "cma_alloc") || event_fields(line, "cma_release");
+	       old_alloc_fields(line) || event_fields(line, "cma_release");
 }
 
 static bool read_cma(struct reader *reader)
@@ -213,4 +227,46 @@ const struct format buddy_arena_format = {
 	.claims = claims_own,
 	.read = read_own,
 	.area_word = "arenas",
+};
+
+/* A capture that starts with other events, or has nothing else */
+
+/* ftrace's first line, or the "[CPU] ... SECONDS.MICROSECONDS: " of an event. */
+static bool claims_tracepoints(char *line)
+{
+	char *c = skip_space(line);
+	uint64_t number;
+
+	if (*c == '#')
+		return skip_prefix(&c, "# entries-in-buffer/");
+	c = strstr(c, " [");
+	if (!c || !skip_prefix(&c, " [") || !scan_number(&c, 10, &number) || *c != ']')
+		return false;
+	c = strchr(c, ':');
+	return c && isdigit((unsigned char)c[-1]) && c[1] == ' ';
+}
+
+static bool read_any_event(struct reader *reader, char *line)
+{
+	if (reader->format == &tracepoints_format && claims_cma(line))
+		reader->format = &cma_format;
+	if (reader->format == &tracepoints_format && claims_own(line))
+		reader->format = &buddy_arena_format;
+	return reader->format == &cma_format ? read_cma_event(reader, line) :
+					       read_own_event(reader, line);
+}
+
+static bool read_tracepoints(struct reader *reader)
+{
+	return read_events(reader, read_any_event) &&
+	       (reader->format != &tracepoints_format ||
+		input_error(
+			&reader->input,
+			"the capture has no CMA or buddy_arena events; enable events/cma or events/buddy_arena, and record while buffers are allocated"));
+}
+
+const struct format tracepoints_format = {
+	.name = "tracepoints",
+	.claims = claims_tracepoints,
+	.read = read_tracepoints,
 };
