@@ -77,7 +77,7 @@ static void print_table(const struct options *options, const struct results *res
 {
 	int shown = results->traces + (results->traces > 1);
 
-	printf("Nanoseconds an operation, and times malloc; best pass, granules of %s\n\n%-16s",
+	printf("Nanoseconds an operation, and times malloc; granules of %s\n\n%-16s",
 	       human_bytes(options->granule.bytes).text, "");
 	for (int trace = 0; trace < shown; trace++)
 		printf(" %18.18s", trace < results->traces ? basename(options->arguments[trace]) :

@@ -68,38 +68,56 @@ static __attribute__((noinline)) bool run_malloc(const struct step *step, const 
 	return true;
 }
 
+struct contender {
+	void *metadata;
+	uint64_t spent_ns;
+	/* On a busy machine every whole pass is interrupted, but a stride seldom is. 0 if not run. */
+	uint64_t best_ns[TIMING_MAX_OPS / STRIDE_OPS];
+};
+
+static void add_up(const struct course *course, struct timing *timing, const struct contender *own)
+{
+	uint64_t ns = 0;
+	size_t strides = 0;
+
+	while (strides < LENGTH(own->best_ns) && own->best_ns[strides])
+		ns += own->best_ns[strides++];
+	timing->passes++;
+	timing->ops = min_u64(strides * STRIDE_OPS, course->count);
+	timing->ns_per_op = ratio(ns, timing->ops);
+}
+
 /* Returns the time that the pass took, or 0 if a request was refused. */
-static uint64_t run_pass(const struct course *course, struct timing *timing, struct ba_arena *arena)
+static uint64_t run_pass(const struct course *course, struct timing *timing, struct contender *own,
+			 struct ba_arena *arena)
 {
 	unsigned int shift = order_of(timing->setup.granule_bytes);
-	uint64_t start_ns = now_ns(), ns = 0;
 	bool served = true;
+	uint64_t ns = 0;
 	size_t done = 0;
 
 	while (served && done < course->count && ns < MAX_PASS_NS) {
 		const struct step *first = course->steps + done;
+		uint64_t *best_ns = &own->best_ns[done / STRIDE_OPS];
+		uint64_t start_ns = now_ns(), stride_ns;
 
 		done = min_u64(done + STRIDE_OPS, course->count);
 		served = arena ? run_core(arena, shift, first, course->steps + done, course->held) :
 				 run_malloc(first, course->steps + done, course->held);
-		ns = max_u64(now_ns() - start_ns, 1);
+		stride_ns = max_u64(now_ns() - start_ns, 1);
+		*best_ns = *best_ns ? min_u64(*best_ns, stride_ns) : stride_ns;
+		ns += stride_ns;
 	}
 	for (size_t slot = 0; !arena && slot < course->slots; slot++)
 		free(course->held[slot].pointer);
 	memset(course->held, 0, course->slots * sizeof(*course->held));
-	if (!served)
+	if (!served) {
+		memset(own->best_ns, 0, sizeof(own->best_ns));
 		return 0;
-	if (!timing->passes++ || ratio(ns, done) < timing->ns_per_op) {
-		timing->ns_per_op = ratio(ns, done);
-		timing->ops = done;
 	}
+	add_up(course, timing, own);
 	return ns;
 }
-
-struct contender {
-	void *metadata;
-	uint64_t spent_ns;
-};
 
 static void give_up(struct timing *timing, struct contender *own)
 {
@@ -127,7 +145,7 @@ static void take_turn(const struct course *course, struct timing *timing, struct
 			own->metadata = metadata_alloc(ba_arena_bytes(&config));
 		arena = ba_arena_init(own->metadata, &config);
 	}
-	ns = run_pass(course, timing, arena);
+	ns = run_pass(course, timing, own, arena);
 	own->spent_ns += ns;
 	if (ns)
 		return;

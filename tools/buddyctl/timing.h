@@ -15,8 +15,8 @@ struct timing {
 };
 
 /*
- * Time each of @timings, in turns, and keep each one's best pass. An arena that refuses a request
- * is doubled until it does not.
+ * Time each of @timings, in turns, and keep each one's best time for each part of the trace. An
+ * arena that refuses a request is doubled until it does not.
  */
 void time_trace(const struct trace *trace, struct timing *timings, size_t count);
 
