@@ -66,10 +66,18 @@ done
 rounding_is_named() {
 	echo 'a 0 37748736' >t
 	exits 1 replay t --arena 41M && said '36 MiB (64 MiB after rounding)' &&
-		said '--policy tree-first-fit --defrag window serves every request' &&
+		said '--policy tree-first-fit --defrag window, which does not round, serves every request' &&
 		exits 1 replay t --arena 35M && ! grep -q tree-first-fit last.err
 }
 check "rounding is named as the cause only when it is" rounding_is_named
+
+padding_in_the_way() {
+	printf 'a 0 4096\na 1 4096\na 2 4096\na 3 4096\na 4 4096\nf 0\nf 1\nf 2\nf 4\na 0 12288\n' >t
+	exits 1 replay t --arena 20K --mobility pinned && said 'does not round, serves every request' &&
+		exits 1 replay holes --arena 16K --mobility pinned && same 1 "$(wc -l <last.err)" &&
+		same 1 "$(grep -o refused last.err | wc -l)"
+}
+check "an exact policy is named when it would fit between pinned blocks" padding_in_the_way
 
 exact_settings() {
 	printf 'a 0 4096\na 1 8192\n' >t

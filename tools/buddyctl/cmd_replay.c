@@ -15,35 +15,32 @@ static void note_refusal(const struct replay *replay, const struct refusal *refu
 static void try_without_rounding(const struct replay *replay)
 {
 	struct replay other = { .trace = replay->trace, .setup = replay->setup };
+	char cause[96] = "", outcome[32] = "serves every request";
 
-	other.setup.policy = ba_policy_find(EXACT_POLICY);
-	if (!other.setup.policy)
-		return;
+	other.setup.policy = policy_named(EXACT_POLICY);
 	other.setup.defrag =
 		defrag_named(replay->setup.defrag ? "auto" : "none", other.setup.policy);
 	other.activity = "Trying " EXACT_POLICY;
 	backend_native(&other);
 	replay_run(&other);
+	if (replay->refused_by_rounding)
+		snprintf(cause, sizeof(cause),
+			 "rounding is why %" PRIu64 " of the %" PRIu64 " were refused; ",
+			 replay->refused_by_rounding, replay->refused);
 	if (other.refused)
-		note("rounding is why %" PRIu64 " of the %" PRIu64
-		     " were refused; in the same arena, --policy %s --defrag %s refuses %" PRIu64,
-		     replay->refused_by_rounding, replay->refused, EXACT_POLICY,
-		     defrag_name(other.setup.defrag), other.refused);
-	else
-		note("rounding is why %" PRIu64 " of the %" PRIu64
-		     " were refused; in the same arena, --policy %s --defrag %s serves every request",
-		     replay->refused_by_rounding, replay->refused, EXACT_POLICY,
-		     defrag_name(other.setup.defrag));
+		snprintf(outcome, sizeof(outcome), "refuses %" PRIu64, other.refused);
+	if (replay->refused_by_rounding || !other.refused)
+		note("%sin the same arena, --policy %s --defrag %s, which does not round, %s",
+		     cause, EXACT_POLICY, defrag_name(other.setup.defrag), outcome);
 }
 
 static void explain_refusals(const struct replay *replay)
 {
 	note_refusal(replay, &replay->first_refusal);
-	if (!replay->refused_by_rounding)
-		return;
-	if (replay->first_by_rounding.op_index != replay->first_refusal.op_index)
+	if (replay->first_by_rounding.op_index > replay->first_refusal.op_index)
 		note_refusal(replay, &replay->first_by_rounding);
-	try_without_rounding(replay);
+	if (replay->refused_by_rounding || replay->refused_amid_padding)
+		try_without_rounding(replay);
 }
 
 static void print_json(const struct replay *replay)

@@ -50,6 +50,11 @@ static void explain(struct replay *replay, const struct trace_op *op, int error)
 	replay->backend->info(replay, &info);
 	by_rounding = buddyarena_explain_info(&info, replay->padding_bytes, &request, error,
 					      refusal.why, sizeof(refusal.why)) == 1;
+	if (error == -EBUSY && rounds_to_powers(replay->setup.policy))
+		replay->refused_amid_padding +=
+			replay->padding_bytes ||
+			round_bytes(op->bytes, info.granule_bytes, true) !=
+				round_bytes(op->bytes, info.granule_bytes, false);
 	if (!replay->refused++)
 		replay->first_refusal = refusal;
 	if (by_rounding && !replay->refused_by_rounding++)
