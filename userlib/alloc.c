@@ -16,7 +16,7 @@ static int check_request(const struct buddyarena_request *request)
 {
 	char name[BUDDY_ARENA_NAME_LEN];
 
-	if (request->reserved0 || !bac_is_zero(request->reserved1) || request->reserved2)
+	if (request->reserved0 || !reserved_is_zero(request->reserved1) || request->reserved2)
 		return -EINVAL;
 	if (request->flags & ~(BUDDYARENA_NOWAIT | BUDDYARENA_HIGH))
 		return -EOPNOTSUPP;

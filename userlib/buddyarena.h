@@ -145,8 +145,8 @@ int buddyarena_list(struct buddyarena *arena, uint64_t *cursor, struct buddy_are
 /*
  * Set memory aside so that every request succeeds at once, while none is above @max_block_bytes
  * and their sum, each as a power of two, stays within @max_live_bytes. Others get ERANGE. It lasts
- * until the client is closed. Fails as a request does, or with ENOTEMPTY if the client has a
- * handle or a contract. @set_aside_bytes may be NULL.
+ * until the client is closed. Fails as a request does, with ENOTEMPTY if the client has a handle or
+ * a contract, or with EINTR if a signal ends the wait for room. @set_aside_bytes may be NULL.
  */
 int buddyarena_contract(struct buddyarena *arena, uint64_t max_live_bytes, uint64_t max_block_bytes,
 			uint64_t *set_aside_bytes);
@@ -196,7 +196,8 @@ int buddyarena_free(struct buddyarena *arena, uint64_t handle, unsigned int flag
 /*
  * Map a whole block. The address stays good through moves, until the block is unmapped or freed.
  * A block has one mapping: a second call gives the same address, or EEXIST if the flags differ.
- * Two system calls; prefaulting takes time proportional to the size.
+ * Two system calls. Prefaulting takes time proportional to the size, and for a writable mapping it
+ * stores a byte of each page over itself, so no device may be writing to the block meanwhile.
  */
 int buddyarena_map(struct buddyarena *arena, uint64_t handle, unsigned int flags, void **memory);
 
@@ -276,6 +277,8 @@ int buddyarena_explain(struct buddyarena *arena, const struct buddyarena_request
 int buddyarena_explain_info(const struct buddy_arena_info *info, uint64_t padding_bytes,
 			    const struct buddyarena_request *request, int error, char *text,
 			    size_t size);
+
+#include "buddyarena_heap.h"
 
 #ifdef __cplusplus
 }

@@ -46,6 +46,8 @@ static int open_descriptors(struct buddyarena *arena, const char *path)
 	if (buddyarena_info(arena, &info) || info.abi_version < BUDDY_ARENA_ABI_VERSION)
 		return -ENOTTY;
 	arena->index = info.index;
+	arena->granule_bytes = info.granule_bytes;
+	arena->cached = !(info.flags & BUDDY_ARENA_INFO_NO_PAGES);
 
 	arena->event_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
 	if (arena->event_fd < 0)
@@ -140,7 +142,7 @@ int buddyarena_configure(struct buddyarena *arena, const struct buddyarena_confi
 
 	if (err)
 		return err;
-	if (!bac_is_zero(config->reserved) ||
+	if (!reserved_is_zero(config->reserved) ||
 	    bac_copy_name(args.policy, config->policy ? config->policy : info.policy) ||
 	    bac_copy_name(args.defrag, config->defrag ? config->defrag : "auto"))
 		return -EINVAL;
@@ -182,7 +184,7 @@ int buddyarena_sysfs_text(struct buddyarena *arena, const char *name, char *text
 
 int buddyarena_sysfs_value(struct buddyarena *arena, const char *name, uint64_t *value)
 {
-	char text[4096], *end;
+	char text[4096] = "", *end;
 	uint64_t number;
 	int err = value ? buddyarena_sysfs_text(arena, name, text, sizeof(text)) : -EFAULT;
 
@@ -224,9 +226,18 @@ int buddyarena_contract(struct buddyarena *arena, uint64_t max_live_bytes, uint6
 		.max_live_bytes = max_live_bytes,
 		.max_block_bytes = max_block_bytes,
 	};
-	int err = bac_ioctl(arena, BUDDY_ARENA_IOC_CONTRACT, &args);
 
-	if (!err && set_aside_bytes)
+	if (!arena)
+		return -EFAULT;
+	/* No retry after a signal: each would start the wait again, and a timer's never stop. */
+	if (ioctl(arena->device_fd, BUDDY_ARENA_IOC_CONTRACT, &args) < 0)
+		return -errno;
+	if (set_aside_bytes)
 		*set_aside_bytes = args.set_aside_bytes;
-	return err;
+
+	/* Now, so that no request within the contract pays for growing the table. */
+	pthread_mutex_lock(&arena->lock);
+	bac_records_reserve(arena, max_live_bytes / arena->granule_bytes + 1);
+	pthread_mutex_unlock(&arena->lock);
+	return 0;
 }

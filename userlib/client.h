@@ -8,6 +8,7 @@
 #include <stdbool.h>
 
 #include "buddyarena.h"
+#include "reserved.h"
 
 enum bac_move_state {
 	BAC_RUNNING,
@@ -32,6 +33,7 @@ struct bac_record {
 	bool pending;
 	bool hidden; /* a blocking call has yet to hand it over, so it has no callbacks */
 	bool ending; /* being freed, so it has no further callbacks */
+	bool being_mapped; /* by a thread that has dropped the lock; a free waits for it */
 	bool in_callback;
 	bool unlinked; /* out of the table; if it is in its callback, that one's caller frees it */
 	char name[BUDDY_ARENA_NAME_LEN];
@@ -47,6 +49,8 @@ struct buddyarena {
 	int event_fd; /* the kernel signals it and the user polls it */
 	int wake_fd; /* ends the poller's wait when another thread has done its work */
 	uint32_t index;
+	uint32_t granule_bytes;
+	bool cached; /* false for no-map memory */
 	pthread_mutex_t lock;
 	pthread_cond_t changed;
 
@@ -64,17 +68,6 @@ struct buddyarena {
 	bool polling; /* one thread polls the device; other waiters wait on @changed */
 };
 
-#define bac_is_zero(field) bac_all_zero(&(field), sizeof(field))
-
-static inline bool bac_all_zero(const void *start, size_t bytes)
-{
-	const unsigned char *byte = start;
-
-	while (bytes && !byte[bytes - 1])
-		bytes--;
-	return !bytes;
-}
-
 static inline bool bac_other_thread_calling(const struct buddyarena *arena)
 {
 	return arena->callback_depth && !pthread_equal(arena->calling_thread, pthread_self());
@@ -87,17 +80,22 @@ int bac_copy_name(char *to, const char *name);
 /* records.c: all need the lock. */
 int bac_records_init(struct buddyarena *arena);
 void bac_records_destroy(struct buddyarena *arena);
+void bac_records_reserve(struct buddyarena *arena, uint64_t count);
 void bac_record_add(struct buddyarena *arena, struct bac_record *record);
 struct bac_record *bac_record_find(struct buddyarena *arena, uint64_t handle);
 void bac_record_unlink(struct buddyarena *arena, struct bac_record *record);
-uint64_t bac_padding_bytes(struct buddyarena *arena, uint32_t granule_bytes);
+uint64_t bac_padding_bytes(struct buddyarena *arena);
 
 /* alloc.c: needs the lock. */
 void bac_served(struct buddyarena *arena, struct bac_record *record, uint64_t bytes,
 		uint64_t offset, uint64_t phys);
 
-/* block.c: takes the lock if it succeeds. */
-int bac_lock_record(struct buddyarena *arena, uint64_t handle, struct bac_record **record);
+/* block.c */
+typedef bool (*bac_busy)(const struct buddyarena *arena, const struct bac_record *record);
+
+/* Find a live handle's record, once it is not @busy (which may be NULL). Success keeps the lock. */
+int bac_lock_record(struct buddyarena *arena, uint64_t handle, bac_busy busy,
+		    struct bac_record **record);
 
 /* Free a handle. Needs the lock, and drops it for a while. */
 int bac_release(struct buddyarena *arena, struct bac_record *record, unsigned int flags);

@@ -39,7 +39,7 @@ static const struct {
 	{ EEXIST, "the block is mapped already, with other flags" },
 	{ ENAMETOOLONG, "the name is too long; a block's can have 31 bytes" },
 	{ EMFILE, "the process has no file descriptor left" },
-	{ ENODEV, "the arena has gone" },
+	{ ENODEV, "the arena is not there, or is still being loaded" },
 	{ EDEADLK, "a relocation callback cannot change the heap" },
 };
 
@@ -160,7 +160,7 @@ int buddyarena_explain(struct buddyarena *arena, const struct buddyarena_request
 	if (err)
 		return err;
 	pthread_mutex_lock(&arena->lock);
-	padding_bytes = bac_padding_bytes(arena, info.granule_bytes);
+	padding_bytes = bac_padding_bytes(arena);
 	pthread_mutex_unlock(&arena->lock);
 	return buddyarena_explain_info(&info, padding_bytes, request, error, text, size);
 }

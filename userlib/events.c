@@ -175,14 +175,18 @@ static void handle_event(struct buddyarena *arena, struct bac_record *record,
 			 const struct buddy_arena_event *raw)
 {
 	struct buddyarena_event event;
+	bool refused;
 	int answer;
 
 	if (!apply(arena, record, raw, &event))
 		return;
-	if (event.result && !record->hidden)
-		bac_record_unlink(arena, record);
+	/* A hidden record is ended by the call that waits for it. */
+	refused = event.result && !record->hidden;
+	record->ending = refused;
 	answer = run_callback(arena, record, &event);
 
+	if (refused)
+		bac_record_unlink(arena, record);
 	if (record->unlinked)
 		free(record);
 	else if (event.kind == BUDDYARENA_MOVE_REQUESTED && answer != BUDDYARENA_LATER &&
@@ -327,7 +331,7 @@ int buddyarena_reply(struct buddyarena *arena, const struct buddyarena_event *re
 	if (request->kind != BUDDYARENA_MOVE_REQUESTED ||
 	    (answer != BUDDYARENA_ACCEPT && answer != BUDDYARENA_REFUSE))
 		return -EINVAL;
-	err = bac_lock_record(arena, request->block.handle, &record);
+	err = bac_lock_record(arena, request->block.handle, NULL, &record);
 	if (err)
 		return err;
 	err = answer_request(arena, record, request->serial, answer);

@@ -6,6 +6,7 @@
 #include "client.h"
 
 #define FIRST_BUCKET_ORDER 6
+#define LAST_BUCKET_ORDER 28
 #define GOLDEN_RATIO 0x9e3779b97f4a7c15ULL
 
 static size_t nr_buckets(const struct buddyarena *arena)
@@ -67,11 +68,20 @@ void bac_records_destroy(struct buddyarena *arena)
 	free(arena->buckets);
 }
 
+/* A table that cannot grow is only slower. */
+void bac_records_reserve(struct buddyarena *arena, uint64_t count)
+{
+	unsigned int order = arena->bucket_order;
+
+	while (count > 1ULL << order && order < LAST_BUCKET_ORDER)
+		order++;
+	if (order != arena->bucket_order)
+		rehash(arena, order);
+}
+
 void bac_record_add(struct buddyarena *arena, struct bac_record *record)
 {
-	/* A table that cannot grow is only slower. */
-	if (++arena->nr_records > nr_buckets(arena))
-		rehash(arena, arena->bucket_order + 1);
+	bac_records_reserve(arena, ++arena->nr_records);
 	link_record(arena, record);
 }
 
@@ -95,8 +105,9 @@ void bac_record_unlink(struct buddyarena *arena, struct bac_record *record)
 	record->unlinked = true;
 }
 
-uint64_t bac_padding_bytes(struct buddyarena *arena, uint32_t granule_bytes)
+uint64_t bac_padding_bytes(struct buddyarena *arena)
 {
+	uint32_t granule_bytes = arena->granule_bytes;
 	uint64_t granules = 0;
 
 	for (size_t i = 0; i < nr_buckets(arena); i++)
