@@ -1,0 +1,194 @@
+// SPDX-License-Identifier: MIT
+/* Checking a heap's configuration and laying out its metadata. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "heap.h"
+
+#define MIN_GRANULE_BYTES 16U
+#define DEFAULT_MAX_OBJECTS (1U << 20)
+#define METADATA_ALIGN 8U
+
+/* The heap itself comes first in the metadata; the parts follow at these offsets. */
+struct layout {
+	struct ba_planner_config core;
+	unsigned int granule_order;
+	unsigned int index_bits;
+	uint64_t start_offset;
+	uint64_t slots, arena, map, planner, buckets;
+	uint64_t bytes;
+};
+
+static const struct ba_policy *find_policy(const char *name)
+{
+	return name ? ba_policy_find(name) : ba_policies[0];
+}
+
+const char *buddyarena_heap_policy(unsigned int index)
+{
+	for (const struct ba_policy *const *policy = ba_policies; *policy; policy++)
+		if (!index--)
+			return (*policy)->name;
+	return NULL;
+}
+
+const char *buddyarena_heap_defrag(const char *policy_name, unsigned int index)
+{
+	const struct ba_policy *policy = find_policy(policy_name);
+
+	if (!policy)
+		return NULL;
+	for (const struct ba_defrag *const *defrag = ba_defrags; *defrag; defrag++)
+		if ((*defrag)->family == policy->family && !index--)
+			return (*defrag)->name;
+	return index ? NULL : "none";
+}
+
+static uint32_t at_most(uint64_t value, uint32_t limit)
+{
+	return value < limit ? value : limit;
+}
+
+static int measure_memory(const struct buddyarena_heap_config *config, struct layout *layout)
+{
+	uint32_t granule_bytes = config->granule_bytes ? config->granule_bytes : MIN_GRANULE_BYTES;
+	struct ba_config *arena = &layout->core.arena;
+	uint64_t granules;
+
+	if (granule_bytes < MIN_GRANULE_BYTES || granule_bytes & (granule_bytes - 1))
+		return -EINVAL;
+	layout->granule_order = __builtin_ctz(granule_bytes);
+	layout->start_offset = -(uintptr_t)config->memory & (granule_bytes - 1);
+	if (config->bytes < layout->start_offset + granule_bytes)
+		return -EINVAL;
+	granules = (config->bytes - layout->start_offset) / granule_bytes;
+	if (granules > BA_MAX_GRANULES ||
+	    (config->memory && config->bytes > UINTPTR_MAX - (uintptr_t)config->memory))
+		return -EOVERFLOW;
+
+	arena->granules = granules;
+	arena->over_allocation = at_most(config->over_allocation_bytes / granule_bytes, granules);
+	arena->high_below = at_most(config->high_below_bytes / granule_bytes +
+					    !!(config->high_below_bytes % granule_bytes),
+				    granules);
+	layout->core.max_blocks =
+		at_most(granules, config->max_objects ? config->max_objects : DEFAULT_MAX_OBJECTS);
+	return 0;
+}
+
+/* Returns false for a part that the core found too large. */
+static bool add_part(struct layout *layout, uint64_t *offset, uint64_t bytes)
+{
+	*offset = (layout->bytes + METADATA_ALIGN - 1) & ~(uint64_t)(METADATA_ALIGN - 1);
+	layout->bytes = *offset + bytes;
+	return bytes;
+}
+
+static int place_parts(struct layout *layout)
+{
+	const struct ba_planner_config *core = &layout->core;
+	bool fits;
+
+	layout->index_bits = 1;
+	while (1ULL << layout->index_bits < core->max_blocks)
+		layout->index_bits++;
+
+	layout->bytes = sizeof(struct buddyarena_heap);
+	add_part(layout, &layout->slots, (uint64_t)core->max_blocks * sizeof(struct bah_slot));
+	fits = add_part(layout, &layout->arena, ba_arena_bytes(&core->arena));
+	if (fits && core->defrag) {
+		add_part(layout, &layout->buckets,
+			 (uint64_t)sizeof(uint32_t) << layout->index_bits);
+		fits = add_part(layout, &layout->map, ba_map_bytes(core->arena.granules)) &&
+		       add_part(layout, &layout->planner, ba_planner_bytes(core));
+	}
+	return fits && layout->bytes == (size_t)layout->bytes ? 0 : -EOVERFLOW;
+}
+
+static int make_layout(const struct buddyarena_heap_config *config, struct layout *layout)
+{
+	int err;
+
+	if (config->reserved0 || !reserved_is_zero(config->reserved1))
+		return -EINVAL;
+	if (config->flags & ~BUDDYARENA_HEAP_NO_LOCK)
+		return -EOPNOTSUPP;
+	*layout = (struct layout){ .core.arena.policy = find_policy(config->policy) };
+	if (!layout->core.arena.policy)
+		return -ENOENT;
+	err = ba_defrag_find(config->defrag ? config->defrag : "auto", layout->core.arena.policy,
+			     &layout->core.defrag);
+	if (!err)
+		err = measure_memory(config, layout);
+	return err ? err : place_parts(layout);
+}
+
+int buddyarena_heap_metadata_bytes(const struct buddyarena_heap_config *config, uint64_t *bytes)
+{
+	struct layout layout;
+	int err = config && bytes ? make_layout(config, &layout) : -EFAULT;
+
+	if (!err)
+		*bytes = layout.bytes;
+	return err;
+}
+
+static struct buddyarena_heap *
+init_heap(void *metadata, const struct buddyarena_heap_config *config, const struct layout *layout)
+{
+	struct buddyarena_heap *heap = metadata;
+	char *base = metadata;
+
+	*heap = (struct buddyarena_heap){
+		.lock = PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP,
+		.locking = !(config->flags & BUDDYARENA_HEAP_NO_LOCK),
+		.owns_metadata = !config->metadata,
+		.memory = config->memory,
+		.start_offset = layout->start_offset,
+		.granule_order = layout->granule_order,
+		.config = layout->core.arena,
+		.arena = ba_arena_init(base + layout->arena, &layout->core.arena),
+		.callback = config->callback,
+		.context = config->context,
+		.slots = (void *)(base + layout->slots),
+		.index_bits = layout->index_bits,
+		.max_slots = layout->core.max_blocks,
+		.first_free_slot = BAH_NO_SLOT,
+	};
+	if (layout->core.defrag) {
+		heap->map = ba_map_init(base + layout->map, heap->config.granules);
+		heap->planner = ba_planner_init(base + layout->planner, &layout->core);
+		heap->buckets = (void *)(base + layout->buckets);
+		memset(heap->buckets, 0xff, sizeof(uint32_t) << heap->index_bits);
+	}
+	return heap;
+}
+
+int buddyarena_heap_create(const struct buddyarena_heap_config *config,
+			   struct buddyarena_heap **heap)
+{
+	struct layout layout;
+	void *metadata;
+	int err = config && heap ? make_layout(config, &layout) : -EFAULT;
+
+	if (err)
+		return err;
+	if ((uintptr_t)config->metadata % METADATA_ALIGN)
+		return -EINVAL;
+	if (config->metadata && config->metadata_bytes < layout.bytes)
+		return -ENOMEM;
+	metadata = config->metadata ? config->metadata : malloc(layout.bytes);
+	if (!metadata)
+		return -ENOMEM;
+	*heap = init_heap(metadata, config, &layout);
+	return 0;
+}
+
+void buddyarena_heap_destroy(struct buddyarena_heap *heap)
+{
+	if (!heap)
+		return;
+	pthread_mutex_destroy(&heap->lock);
+	if (heap->owns_metadata)
+		free(heap);
+}
