@@ -1,0 +1,63 @@
+#!/bin/sh
+# SPDX-License-Identifier: MIT
+# The library's examples do what they say.
+# shellcheck disable=SC2317 # the cases are called through check
+# shellcheck source=selftests/device/tap.sh
+. ./tap.sh
+
+# run STATUS EXAMPLE [ARGUMENT]: on a fresh arena, with its output in $tmp/out.
+run() {
+	load size=8M || return
+	"examples/$2" ${3:+"$3"} >"$tmp/out" 2>&1
+	status=$?
+	cat "$tmp/out"
+	same "$1" "$status" && is_whole
+}
+
+follows_a_move() {
+	run 0 follow_move && same 1 "$(sysfs stats/moved_blocks)" &&
+		grep -q '^asked to move$' "$tmp/out" &&
+		grep -q '^now at offset 6291456$' "$tmp/out" &&
+		grep -q 'still reads "written at offset 0"$' "$tmp/out"
+}
+
+carves_descriptors() {
+	run 0 descriptors && same 1 "$(sysfs stats/served)" &&
+		same 8 "$(sort -u "$tmp/out" | grep -c '^descriptor 0x[0-9a-f]*[048c]0 buffer 0x')"
+}
+
+keeps_a_contract() {
+	run 0 contract && same 0 "$(sysfs stats/moved_blocks)" &&
+		grep -q 'has left 0 bytes free' "$tmp/out" &&
+		grep -q '^100 requests' "$tmp/out" &&
+		grep -q "outside the client's contract" "$tmp/out"
+}
+
+says_what_is_missing() {
+	run 1 follow_move /dev/buddy_arena7 && grep -q 'is the module loaded' "$tmp/out"
+}
+
+dma_follows_a_move() {
+	run 0 edu_driver && same 1 "$(sysfs stats/moved_blocks)" || return
+	moved_to=$(sed -n 's/^moved to //p' "$tmp/out")
+	same 2 "$(sed -n 's/.*intact, by DMA at //p' "$tmp/out" | sort -u | wc -l)" &&
+		same "$moved_to" "$(sed -n '$s/.*intact, by DMA at //p' "$tmp/out")"
+}
+
+dma_fails_at_the_old_address() {
+	run 1 edu_driver --keep-old-address && grep -q '^round 1: intact' "$tmp/out" &&
+		grep -q '^moved to' "$tmp/out" && grep -q 'came back wrong' "$tmp/out"
+}
+
+check "follow_move keeps its pointer and its text through a move" follows_a_move
+check "descriptors carves an aligned ring out of one block" carves_descriptors
+check "contract is served while another client has the rest" keeps_a_contract
+check "an example says when there is no device" says_what_is_missing
+if grep -qsx 0x11e8 /sys/bus/pci/devices/*/device; then
+	check "edu does DMA before and after a move" dma_follows_a_move
+	check "edu fails if the address is not updated" dma_fails_at_the_old_address
+else
+	skip "edu does DMA before and after a move" "the guest has no edu device"
+	skip "edu fails if the address is not updated" "the guest has no edu device"
+fi
+finish
