@@ -22,6 +22,7 @@ struct options {
 	const char *mobility;
 	const char *device;
 	const char *log;
+	const char *report;
 	const char *sizes;
 	struct size_option arena;
 	struct size_option granule; /* holds the default if not given */

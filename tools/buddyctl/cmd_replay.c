@@ -71,6 +71,9 @@ int replay_command(const struct options *options)
 	options_read_trace(options, 0, &trace);
 	if (options->log)
 		replay_observe(&replay, log_observer(options->log, options->arguments[0]));
+	if (options->report)
+		replay_observe(&replay,
+			       report_observer(options->report, options->arguments[0], &trace));
 
 	if (options->device) {
 		backend_device(&replay, options);

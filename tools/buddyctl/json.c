@@ -5,27 +5,11 @@
 #include <math.h>
 #include <stdio.h>
 
+#include "text.h"
+
 static char closers[8];
 static int depth;
 static bool has_member;
-
-/* The length of the well-formed UTF-8 character at @c, or 0. */
-static int character_bytes(const unsigned char *c)
-{
-	int bytes = *c >= 0xf0 ? 4 : *c >= 0xe0 ? 3 : 2;
-
-	if (*c < 0x80)
-		return 1;
-	if (*c < 0xc2 || *c > 0xf4)
-		return 0;
-	for (int i = 1; i < bytes; i++)
-		if ((c[i] & 0xc0) != 0x80)
-			return 0;
-	if ((*c == 0xe0 && c[1] < 0xa0) || (*c == 0xed && c[1] > 0x9f) ||
-	    (*c == 0xf0 && c[1] < 0x90) || (*c == 0xf4 && c[1] > 0x8f))
-		return 0;
-	return bytes;
-}
 
 static void quote(const char *text)
 {

@@ -15,7 +15,7 @@
 
 static const struct command commands[] = {
 	{ "replay", "TRACE", "Run a trace on the allocator, or through a device",
-	  READING ARENA "policy device log", 1, 1, replay_command },
+	  READING ARENA "policy device log report", 1, 1, replay_command },
 	{ "compare", "TRACE", "Run a trace under every policy", READING ARENA, 1, 1,
 	  compare_command },
 	{ "size", "[TRACE]", "Work out how large an arena must be",

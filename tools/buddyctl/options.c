@@ -31,6 +31,7 @@ static const struct option_row {
 	{ "mobility", "KIND", FIELD(mobility), "pinned, ask or auto (default ask)" },
 	{ "device", "PATH", FIELD(device), "use this arena, such as /dev/buddy_arena0" },
 	{ "log", "FILE", FIELD(log), "write each request, refusal, move and free" },
+	{ "report", "FILE", FIELD(report), "draw the replay as one HTML page" },
 	{ "max-live", "SIZE", FIELD(max_live), "the most that is live at once, as rounded" },
 	{ "max-block", "SIZE", FIELD(max_block), "the largest request" },
 	{ "sizes", "LIST", FIELD(sizes), "the sizes that are requested, such as 4K,3110400" },

@@ -106,6 +106,10 @@ uint64_t replay_largest_free_bytes(const struct replay *replay);
 /* The observer that writes --log. */
 struct observer *log_observer(const char *path, const char *trace_path);
 
+/* The one that writes --report. */
+struct observer *report_observer(const char *path, const char *trace_path,
+				 const struct trace *trace);
+
 double searched_mean(const struct ba_stats *stats);
 
 /* A finished replay, as text or as members of an open JSON object. */
