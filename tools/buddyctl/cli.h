@@ -24,6 +24,10 @@ struct options {
 	const char *log;
 	const char *report;
 	const char *sizes;
+	const char *output;
+	const char *seconds;
+	const char *interval;
+	const char *count;
 	struct size_option arena;
 	struct size_option granule; /* holds the default if not given */
 	struct size_option high_below;
@@ -31,6 +35,7 @@ struct options {
 	struct size_option max_live;
 	struct size_option max_block;
 	struct size_option page_size;
+	struct size_option buffer;
 	struct trace_options trace;
 	bool json;
 	bool progress;
@@ -78,5 +83,8 @@ int compare_command(const struct options *options);
 int size_command(const struct options *options);
 int bench_command(const struct options *options);
 int status_command(const struct options *options);
+int top_command(const struct options *options);
+int record_command(const struct options *options);
+int latency_command(const struct options *options);
 
 #endif

@@ -24,6 +24,13 @@ static const struct command commands[] = {
 	  INT_MAX, bench_command },
 	{ "status", "[DEVICE]", "Show an arena's settings, memory, clients and counters",
 	  "device json", 0, 1, status_command },
+	{ "top", "[DEVICE]", "Watch an arena's map, clients, refusals and moves",
+	  "device interval count", 0, 1, top_command },
+	{ "record", "[-- COMMAND...]", "Capture a live arena's events as a trace",
+	  "device output seconds buffer", 0, INT_MAX, record_command },
+	{ "latency", "[-- COMMAND...]",
+	  "Show how long a live arena's requests, frees and moves take",
+	  "device seconds buffer json", 0, INT_MAX, latency_command },
 };
 
 static volatile sig_atomic_t holding, held_signal;

@@ -40,6 +40,11 @@ static const struct option_row {
 	{ "page-size", "SIZE", FIELD(page_size), "of a CMA capture's machine (default 4096)" },
 	{ "with-failed", NULL, FIELD(trace.with_failed),
 	  "also make the requests that failed in a capture" },
+	{ "output", "FILE", FIELD(output), "write the events here (default standard output)" },
+	{ "seconds", "N", FIELD(seconds), "with no command, end after this long" },
+	{ "buffer", "SIZE", FIELD(buffer), "the kernel's buffer for each CPU (default 1M to 4M)" },
+	{ "interval", "SECONDS", FIELD(interval), "between frames (default 1)" },
+	{ "count", "N", FIELD(count), "print this many frames as plain text" },
 	{ "progress", NULL, FIELD(progress), "show progress even when not on a terminal" },
 	{ "json", NULL, FIELD(json), "print the result as JSON" },
 };

@@ -1,0 +1,127 @@
+// SPDX-License-Identifier: MIT
+#include "snapshot.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#define LIST_BATCH 256
+
+static void list_blocks(struct snapshot *snapshot)
+{
+	uint64_t cursor = 0, total = device_value(snapshot->arena, "blocks");
+	int count;
+
+	snapshot->nr_blocks = 0;
+	do {
+		snapshot->blocks =
+			grow(snapshot->blocks, &snapshot->blocks_capacity,
+			     snapshot->nr_blocks + LIST_BATCH, sizeof(*snapshot->blocks));
+		count = buddyarena_list(snapshot->arena, &cursor,
+					snapshot->blocks + snapshot->nr_blocks, LIST_BATCH);
+		if (count < 0)
+			die("cannot list the blocks: %s", buddyarena_strerror(count));
+		snapshot->nr_blocks += count;
+	} while (count);
+	total = min_u64(total, device_value(snapshot->arena, "blocks"));
+	snapshot->unlisted_blocks = total - min_u64(total, snapshot->nr_blocks);
+}
+
+static int compare(uint64_t a, uint64_t b)
+{
+	return (a > b) - (a < b);
+}
+
+static int by_client_then_size(const void *left, const void *right)
+{
+	const struct buddy_arena_entry *a = left, *b = right;
+
+	if (a->client_id != b->client_id)
+		return compare(a->client_id, b->client_id);
+	return a->bytes != b->bytes ? compare(b->bytes, a->bytes) : compare(a->offset, b->offset);
+}
+
+static int by_size(const void *left, const void *right)
+{
+	const struct client *a = left, *b = right;
+
+	return a->bytes != b->bytes ? compare(b->bytes, a->bytes) :
+				      compare(a->blocks->client_id, b->blocks->client_id);
+}
+
+static void find_clients(struct snapshot *snapshot)
+{
+	struct client *client = NULL;
+
+	qsort(snapshot->blocks, snapshot->nr_blocks, sizeof(*snapshot->blocks),
+	      by_client_then_size);
+	snapshot->nr_clients = 0;
+	for (size_t i = 0; i < snapshot->nr_blocks; i++) {
+		const struct buddy_arena_entry *block = &snapshot->blocks[i];
+
+		if (!client || client->blocks->client_id != block->client_id) {
+			snapshot->clients = grow(snapshot->clients, &snapshot->clients_capacity,
+						 snapshot->nr_clients, sizeof(*client));
+			client = &snapshot->clients[snapshot->nr_clients++];
+			*client = (struct client){
+				.blocks = block,
+				.letter = block->client_id ? NO_LETTER : FREED_LETTER,
+			};
+		}
+		client->nr_blocks++;
+		client->bytes += block->bytes;
+		if (block->flags & BUDDY_ARENA_ENTRY_IMMOVABLE)
+			client->immovable_bytes += block->bytes;
+	}
+	if (client)
+		qsort(snapshot->clients, snapshot->nr_clients, sizeof(*client), by_size);
+}
+
+static void give_letters(struct snapshot *snapshot)
+{
+	size_t count = min_u64(snapshot->nr_clients, NR_LETTERS), spare = 0;
+	uint64_t owners[NR_LETTERS] = { 0 };
+
+	for (size_t i = 0; i < count; i++) {
+		struct client *client = &snapshot->clients[i];
+
+		for (int letter = 0; letter < NR_LETTERS && client->letter == NO_LETTER; letter++) {
+			if (snapshot->letter_owners[letter] != client->blocks->client_id)
+				continue;
+			owners[letter] = client->blocks->client_id;
+			client->letter = 'A' + letter;
+		}
+	}
+	for (size_t i = 0; i < count; i++) {
+		struct client *client = &snapshot->clients[i];
+
+		if (client->letter != NO_LETTER)
+			continue;
+		while (owners[spare])
+			spare++;
+		owners[spare] = client->blocks->client_id;
+		client->letter = 'A' + spare;
+	}
+	memcpy(snapshot->letter_owners, owners, sizeof(owners));
+}
+
+void snapshot_take(struct snapshot *snapshot)
+{
+	struct counters now = {
+		.served = device_value(snapshot->arena, "stats/served"),
+		.refused = device_value(snapshot->arena, "stats/refused"),
+		.moved_blocks = device_value(snapshot->arena, "stats/moved_blocks"),
+	};
+
+	snapshot->before = snapshot->takes++ ? snapshot->now : now;
+	snapshot->now = now;
+	snapshot->info = device_info(snapshot->arena);
+	list_blocks(snapshot);
+	find_clients(snapshot);
+	give_letters(snapshot);
+}
+
+void snapshot_destroy(struct snapshot *snapshot)
+{
+	free(snapshot->blocks);
+	free(snapshot->clients);
+}
