@@ -31,6 +31,9 @@ a header of two|2\n4\n$OPS
 a header of four|0\n2\n4\n1\n$OPS
 a title|Camera run, 2 of 3\n\n2\n4\n$OPS
 a title that starts like a request|A short run\n2\n4\n$OPS
+a header on one line|0 2 4 1 # counts\n$OPS
+a title and no header|Camera run\nop,id,size\n$OPS
+each line in one cell|"2";;\n4;;\n"a 7 10";;\na 8 20;;\n"r\t7\t30"\nf 8,\n
 f -1|f -1\n${OPS}f -1\n
 a resize of a dead id|r 7 10\nr 8 20\nr 7 30\nf 8\n
 tabs and capitals|A\t7\t10\n  a  8 \t20 \nR 7 30\nF 8\n
@@ -47,6 +50,10 @@ t:1: the trace has no requests|
 t:2: the trace has no requests|0\n0\n
 t:2: unknown operation 'm'|a 0 1\nm 0 1\n
 t:1: 'alloc 0 1' starts no trace|alloc 0 1\na 1 1\n
+t:2: 'free,3' starts no trace|Camera run\nfree,3\na 1 1\n
+t:1: 'a0 5' starts no trace|a0 5\na 1 1\n
+t:1: 'Dear all' starts no trace|Dear all\nno trace today\n
+t:1: the header has more than four|1 2 3 4 5\na 1 1\n
 t:1: the size is missing|a 0\n
 t:1: the size is 0|a 0 0\n
 t:1: the size '-5' is negative|a 0 -5\n

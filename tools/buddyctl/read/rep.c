@@ -6,12 +6,28 @@
 
 #include "reader.h"
 
+#define DIGITS "0123456789"
+
 struct header {
 	uint64_t values[4];
 	unsigned int count;
 	uint64_t title_line; /* of the first text above it, or 0 */
 	char title[41];
+	bool doubtful; /* that text may be a mistyped operation */
 };
+
+/* A spreadsheet that holds each line in one cell can quote it, and put empty cells after it. */
+static char *unwrap(char *line)
+{
+	char *end = line + strlen(line);
+
+	while (end > line && strchr(",; \t", end[-1]))
+		*--end = '\0';
+	if (*line != '"' || end - line < 2 || strchr(line + 1, '"') != end - 1)
+		return line;
+	end[-1] = '\0';
+	return line + 1;
+}
 
 /* What follows the first cell separates them all, so "a 1 4,096" is an error and no misreading. */
 static struct cells split(char *line)
@@ -72,16 +88,34 @@ static bool read_operation(struct reader *reader, const char *first, struct cell
 static bool read_header_line(struct reader *reader, struct header *header, char *first,
 			     struct cells *cells)
 {
-	if (header->count == LENGTH(header->values))
-		return input_error(&reader->input, "the header has more than four integers");
-	return cell_number(reader, "header value", first, &header->values[header->count++]) &&
-	       no_more_cells(reader, cells);
+	for (char *cell = first; cell && *cell && *cell != '#'; cell = next_cell(cells)) {
+		if (header->count == LENGTH(header->values))
+			return input_error(&reader->input,
+					   "the header has more than four integers");
+		if (!cell_number(reader, "header value", cell, &header->values[header->count++]))
+			return false;
+	}
+	return no_more_cells(reader, cells);
 }
 
-/* Text counts as a title only above a header. Without one it may be a mistyped operation. */
-static bool check_header(struct reader *reader, const struct header *header)
+/* Unless a header follows, "alloc 0 16" is taken for a mistake, and so is a file of text alone. */
+static void read_title(struct reader *reader, struct header *header, const char *first,
+		       const struct cells *cells)
 {
-	if (header->title_line && !header->count) {
+	const char *rest = cells->rest ? cells->rest : "";
+	bool doubtful = strpbrk(first, DIGITS) || strspn(rest + strspn(rest, " \t\"-"), DIGITS);
+
+	if (header->title_line && (header->doubtful || !doubtful))
+		return;
+	header->title_line = reader->input.line;
+	header->doubtful = doubtful;
+	snprintf(header->title, sizeof(header->title), "%s%.*s%s", first, !!*rest,
+		 &cells->separator, rest);
+}
+
+static bool check_header(struct reader *reader, const struct header *header, uint64_t operations)
+{
+	if (header->title_line && !header->count && (header->doubtful || !operations)) {
 		reader->input.line = header->title_line;
 		return input_error(
 			&reader->input,
@@ -95,9 +129,13 @@ static bool check_header(struct reader *reader, const struct header *header)
 	return true;
 }
 
-static bool is_one_number(const char *first, const struct cells *cells)
+static bool is_header_line(const char *first, const struct cells *cells)
 {
-	return isdigit((unsigned char)*first) && (!cells->rest || is_blank_row(cells->rest));
+	const char *rest = cells->rest ? cells->rest : "";
+
+	if (cells->separator == ' ')
+		rest += strspn(rest, DIGITS " \t");
+	return isdigit((unsigned char)*first) && is_blank_row(rest);
 }
 
 /* "A short run" is a title, while "a x 5" and "a 5" are mistakes. */
@@ -116,30 +154,32 @@ static bool read_rep(struct reader *reader)
 	char *line;
 
 	while ((line = input_line(&reader->input))) {
-		struct cells cells = split(line);
+		struct cells cells;
 		char *first;
 
 		if (reader->input.had_nul)
 			return input_error(&reader->input, "a NUL byte: this is not a text trace");
 		if (is_blank_row(line))
 			continue;
+		cells = split(unwrap(line));
 		first = next_cell(&cells);
-		if (!operations && is_one_number(first, &cells)) {
+		if (!first)
+			continue;
+		if (!operations && is_header_line(first, &cells)) {
 			if (!read_header_line(reader, &header, first, &cells))
 				return false;
 		} else if (!operations && !header.count && is_title(first, &cells)) {
-			if (header.title_line)
-				continue;
-			header.title_line = reader->input.line;
-			snprintf(header.title, sizeof(header.title), "%s%s%s", first,
-				 cells.rest ? " " : "", cells.rest ? cells.rest : "");
-		} else if ((!operations++ && !check_header(reader, &header)) ||
+			read_title(reader, &header, first, &cells);
+		} else if ((!operations++ && !check_header(reader, &header, operations)) ||
 			   !read_operation(reader, first, &cells)) {
 			return false;
 		}
 	}
-	if (reader->input.failed || !check_header(reader, &header))
+	if (reader->input.failed || !check_header(reader, &header, operations))
 		return false;
+	if (header.title_line && !header.count)
+		note("%s:%" PRIu64 ": skipped '%s' as a title", reader->input.name,
+		     header.title_line, header.title);
 
 	promised = header.values[header.count / 2];
 	if (promised > operations)
