@@ -145,8 +145,9 @@ int buddyarena_list(struct buddyarena *arena, uint64_t *cursor, struct buddy_are
 /*
  * Set memory aside so that every request succeeds at once, while none is above @max_block_bytes
  * and their sum, each as a power of two, stays within @max_live_bytes. Others get ERANGE. It lasts
- * until the client is closed. Fails as a request does, with ENOTEMPTY if the client has a handle or
- * a contract, or with EINTR if a signal ends the wait for room. @set_aside_bytes may be NULL.
+ * until the client is closed. It moves nothing and waits for no other client. Fails with ENOSPC,
+ * EBUSY (free memory is in pieces that are too small), EDQUOT, ENFILE, or ENOTEMPTY if the client
+ * has a handle or a contract. @set_aside_bytes may be NULL.
  */
 int buddyarena_contract(struct buddyarena *arena, uint64_t max_live_bytes, uint64_t max_block_bytes,
 			uint64_t *set_aside_bytes);

@@ -226,12 +226,10 @@ int buddyarena_contract(struct buddyarena *arena, uint64_t max_live_bytes, uint6
 		.max_live_bytes = max_live_bytes,
 		.max_block_bytes = max_block_bytes,
 	};
+	int err = bac_ioctl(arena, BUDDY_ARENA_IOC_CONTRACT, &args);
 
-	if (!arena)
-		return -EFAULT;
-	/* No retry after a signal: each would start the wait again, and a timer's never stop. */
-	if (ioctl(arena->device_fd, BUDDY_ARENA_IOC_CONTRACT, &args) < 0)
-		return -errno;
+	if (err)
+		return err;
 	if (set_aside_bytes)
 		*set_aside_bytes = args.set_aside_bytes;
 

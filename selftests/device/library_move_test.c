@@ -267,8 +267,6 @@ TEST_F(library, signals_do_not_end_a_request)
 	EXPECT_EQ(-ETIMEDOUT, TRY(self->arena, .size = 2 * UNIT, .timeout_ms = 200));
 	EXPECT_GT(atomic_load(&alarms), 0);
 	EXPECT_EQ(0, buddyarena_dispatch(self->arena, -1));
-	/* This wait is the kernel's, and would never reach its deadline if it were retried. */
-	EXPECT_EQ(-EINTR, buddyarena_contract(self->arena, UNIT, pages(4), NULL));
 }
 
 static void wait_for_release(struct owner *owner)
