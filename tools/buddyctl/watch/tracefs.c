@@ -101,11 +101,12 @@ int tracefs_start(uint32_t arena_index, uint64_t cpu_buffer_bytes)
 	memcpy(instance, text, sizeof(instance));
 	atexit(tracefs_remove);
 
+	/* The pipe keeps the format that it was opened with. */
+	set_plain_format();
 	pipe_fd = open(path_in(instance, "trace_pipe").text, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
 	if (pipe_fd < 0)
 		die("cannot open %s/trace_pipe: %s", instance, strerror(errno));
 	set("tracing_on", "0");
-	set_plain_format();
 	/* The default clock differs between CPUs, and could put a free before its request. */
 	set("trace_clock", "mono");
 	snprintf(text, sizeof(text), "%" PRIu64, (cpu_buffer_bytes + 1023) / 1024);
