@@ -144,9 +144,10 @@ TEST_F(top, shows_the_map_clients_refusals_and_moves)
 TEST_F(top, names_stay_text)
 {
 	name_block(self->fd, ALLOC(self->fd, .size = 1).handle,
-		   "\033[2J\n%s \xc2\x9b \xff \xe2\x80\xae caf\xc3\xa9");
+		   "\033[2J\n%s \xc2\x9b \xff \xe2\x80\xae\xe2\x80\xac caf\xc3\xa9");
 	RUN_TOP(0, "--count", "3", "--interval", "0.01", NULL);
-	EXPECT_TRUE(shows("\\x1b[2J\\x0a%s \\xc2\\x9b \\xff \\xe2\\x80\\xae caf\xc3\xa9\n"));
+	EXPECT_TRUE(shows(
+		"\\x1b[2J\\x0a%s \\xc2\\x9b \\xff \\xe2\\x80\\xae\\xe2\\x80\\xac caf\xc3\xa9\n"));
 	EXPECT_EQ(3, occurrences("Refused"));
 	EXPECT_EQ(2, occurrences(" (+0): "));
 }

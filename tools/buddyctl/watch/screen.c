@@ -88,14 +88,13 @@ static void draw_figures(struct frame *frame)
 	    bytes_in(frame, "wiping_bytes").text, bytes_in(frame, "held_bytes").text,
 	    bytes_in(frame, "contract_bytes").text);
 	row(frame, "Served   %s, %" PRIu64 " after moves; %" PRIu64 " waiting",
-	    with_change(frame, now->served, before->served).text,
-	    value(frame, "stats/served_after_moves"), value(frame, "waiting_requests"));
+	    with_change(frame, now->served, before->served).text, now->after_moves,
+	    value(frame, "waiting_requests"));
 	row(frame,
 	    "Refused  %s: %" PRIu64 " no space, %" PRIu64 " immovable, %" PRIu64
 	    " over quota, %" PRIu64 " timed out",
-	    with_change(frame, now->refused, before->refused).text,
-	    value(frame, "stats/refused_no_space"), value(frame, "stats/refused_immovable"),
-	    value(frame, "stats/refused_quota"), value(frame, "stats/refused_timeout"));
+	    with_change(frame, now->refused, before->refused).text, now->no_space, now->immovable,
+	    now->over_quota, now->timed_out);
 	row(frame,
 	    "Moves    %s, %s; owners asked %" PRIu64 ", refusing %" PRIu64 ", silent %" PRIu64,
 	    with_change(frame, now->moved_blocks, before->moved_blocks).text,

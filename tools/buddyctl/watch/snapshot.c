@@ -104,13 +104,26 @@ static void give_letters(struct snapshot *snapshot)
 	memcpy(snapshot->letter_owners, owners, sizeof(owners));
 }
 
-void snapshot_take(struct snapshot *snapshot)
+/* The parts are read first, so that on a busy arena they never exceed their totals. */
+static struct counters read_counters(struct buddyarena *arena)
 {
 	struct counters now = {
-		.served = device_value(snapshot->arena, "stats/served"),
-		.refused = device_value(snapshot->arena, "stats/refused"),
-		.moved_blocks = device_value(snapshot->arena, "stats/moved_blocks"),
+		.after_moves = device_value(arena, "stats/served_after_moves"),
+		.no_space = device_value(arena, "stats/refused_no_space"),
+		.immovable = device_value(arena, "stats/refused_immovable"),
+		.over_quota = device_value(arena, "stats/refused_quota"),
+		.timed_out = device_value(arena, "stats/refused_timeout"),
 	};
+
+	now.refused = device_value(arena, "stats/refused");
+	now.served = device_value(arena, "stats/served");
+	now.moved_blocks = device_value(arena, "stats/moved_blocks");
+	return now;
+}
+
+void snapshot_take(struct snapshot *snapshot)
+{
+	struct counters now = read_counters(snapshot->arena);
 
 	snapshot->before = snapshot->takes++ ? snapshot->now : now;
 	snapshot->now = now;

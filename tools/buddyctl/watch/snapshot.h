@@ -18,6 +18,7 @@ struct client {
 
 struct counters {
 	uint64_t served, refused, moved_blocks;
+	uint64_t after_moves, no_space, immovable, over_quota, timed_out;
 };
 
 /* Start it from zero, and take it any number of times. */
