@@ -14,10 +14,11 @@ load size=$ARENA policy=best-fit defrag=none || exit
 
 # More is live at times than the arena holds, so there are both moves and refusals.
 awk -v page="$PAGE" 'BEGIN {
+	split("1 2 4 8 16", pages)
 	for (x = i = 1; i <= 300; i++) {
 		x = x * 16807 % 2147483647; id = x % 41
 		if (id in live && x % 3) { print "f", id; delete live[id] }
-		else { print (id in live ? "r" : "a"), id, 1 + int(x / 41) % (page * 2 ^ (x % 5)); live[id] = 1 }
+		else { print (id in live ? "r" : "a"), id, 1 + int(x / 41) % (page * pages[1 + x % 5]); live[id] = 1 }
 	}
 }' >"$tmp/trace"
 
@@ -67,7 +68,7 @@ check "without options, the arena's own settings are used" own_settings_are_used
 counters_are_the_native_ones() {
 	on_device --defrag auto --json | grep -v metadata >"$tmp/device"
 	buddyctl replay "$tmp/trace" --policy best-fit --arena "$ARENA" --granule "$PAGE" --json |
-		grep -v metadata | diff - "$tmp/device"
+		grep -v metadata | diff - "$tmp/device" && grep -q '"moved_blocks": [1-9]' "$tmp/device"
 }
 check "the figures are the native ones" counters_are_the_native_ones
 
