@@ -89,7 +89,7 @@ static void count_block(struct owners *owners, struct table *indexes,
 {
 	uint32_t index = table_get(indexes, 0, entry->client_id);
 
-	if (index == TABLE_NONE) {
+	if (index >= owners->count) {
 		index = owners->count++;
 		owners->list = grow(owners->list, &owners->capacity, index, sizeof(*owners->list));
 		owners->list[index] = (struct owner){ .client_id = entry->client_id,

@@ -68,8 +68,7 @@ struct replay {
 	uint64_t requests;
 	uint64_t refused;
 	uint64_t refused_by_rounding;
-	uint64_t
-		refused_amid_padding; /* with enough memory free, while rounding was wasting some */
+	uint64_t refused_amid_padding; /* enough was free, and rounding was wasting some */
 	uint64_t served_after_moves;
 	uint64_t live_bytes;
 	uint64_t padding_bytes; /* how much of that is beyond whole granules */

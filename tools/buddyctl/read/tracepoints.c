@@ -36,6 +36,7 @@ static bool number_field(struct reader *reader, char *fields, const char *name, 
 {
 	char *text = field(fields, name);
 
+	*value = 0;
 	if (!text)
 		return input_error(&reader->input, "the event has no %s=", name);
 	/* trace-cmd report -R prints every long in hexadecimal. */
