@@ -4,12 +4,15 @@
 # shellcheck source=selftests/native/buddyctl.sh
 . selftests/native/buddyctl.sh
 
-recorded_cma() {
-	exits 0 replay "traces/$1" --policy tree-first-fit --json &&
-		gives '[.format, .requests, .peak_live_bytes]' '["cma",33,153624576]'
+# The samples were generated from the camera trace. Only the ids differ.
+replays_as_its_source() {
+	grep -m 60 '^[af]' traces/mode-switch.rep >start.rep
+	exits 0 replay start.rep --policy tree-first-fit --log expected &&
+		exits 0 replay "traces/$1" --policy tree-first-fit --log log --json &&
+		gives .format '"cma"' && same "$(cut -d' ' -f1,3- expected)" "$(cut -d' ' -f1,3- log)"
 }
-check "CMA from ftrace" recorded_cma cma-ftrace.txt
-check "CMA from perf script" recorded_cma cma-perf-script.txt
+check "CMA as ftrace prints it" replays_as_its_source cma-ftrace.txt
+check "CMA as perf script prints it" replays_as_its_source cma-perf-script.txt
 
 # Puts ftrace's columns before each line that is an event.
 as_ftrace() {
