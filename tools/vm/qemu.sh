@@ -31,12 +31,15 @@ kvm_usable() {
 }
 
 add_machine() {
+	local accel=(-accel 'tcg,thread=single')
+
+	[[ -z $parallel || $icount ]] || accel=(-accel 'tcg,thread=multi')
 	case $arch in
 	amd64)
 		# Routing an interrupt through the older board's ACPI takes 20 s under KASAN.
 		qemu=(qemu-system-x86_64 -M q35)
 		cmdline+=" console=ttyS0 no_timer_check"
-		if kvm_usable; then qemu+=(-accel kvm -cpu host); fi
+		if kvm_usable; then accel=(-accel kvm -cpu host); fi
 		;;
 	arm64)
 		# The Raspberry Pi 5's core, which has 16 KiB pages.
@@ -44,7 +47,7 @@ add_machine() {
 		cmdline+=" console=ttyAMA0"
 		;;
 	esac
-	qemu+=(-nodefaults -display none -nic none -no-reboot -smp "$cpus" -m "${memory_mib}M")
+	qemu+=("${accel[@]}" -nodefaults -display none -nic none -no-reboot -smp "$cpus" -m "${memory_mib}M")
 }
 
 add_numa() {
