@@ -13,8 +13,8 @@ static struct rig *rig_at_bound(struct kunit *test, const char *policy, u32 shor
 }
 
 static const struct workload any_workloads[] = {
-	{ 1, 1 },  { 7, 1 },    { 4, 4 },   { 9, 4 },    { 12, 4 },
-	{ 40, 8 }, { 100, 16 }, { 96, 32 }, { 256, 64 }, { 333, 64 }, { 1536, 512 },
+	{ 1, 1 },    { 7, 1 },   { 4, 4 },    { 9, 4 },    { 12, 4 },     { 40, 8 },
+	{ 100, 16 }, { 96, 32 }, { 256, 64 }, { 333, 64 }, { 1536, 512 },
 };
 
 KUNIT_ARRAY_PARAM(any, any_workloads, workload_describe);

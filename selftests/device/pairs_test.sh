@@ -1,6 +1,6 @@
 #!/bin/sh
 # SPDX-License-Identifier: MIT
-# shellcheck shell=dash
+# shellcheck shell=dash disable=SC2317 # check calls the functions
 # Every policy and defragmenter that the device offers gives the log that the native replay gives.
 # shellcheck source=selftests/device/tap.sh
 . ./tap.sh

@@ -1,6 +1,6 @@
 #!/bin/sh
 # SPDX-License-Identifier: MIT
-# shellcheck shell=dash
+# shellcheck shell=dash disable=SC2317,SC2016 # check calls the functions; inner shells expand
 # Records the tracepoints with perf while a short trace is replayed.
 # shellcheck source=selftests/device/tap.sh
 . ./tap.sh
