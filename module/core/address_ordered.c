@@ -156,11 +156,12 @@ static ba_noinline void join_word(struct address_ordered *ao, struct tier *tier,
 	grow(tier, index, word);
 }
 
-static ba_inline void release_in(struct address_ordered *ao, u32 t, u32 offset, u32 order)
+/* Free the @bits of one word, of which @unit is the lowest. */
+static ba_inline void add_units(struct address_ordered *ao, u32 t, u32 unit, u64 bits)
 {
-	u32 unit = offset >> tier_order(t), index = unit >> 6;
 	struct tier *tier = &ao->tiers[t];
-	u64 word = tier->words[index] | ba_run_bits(unit, order - tier_order(t));
+	u32 index = unit >> 6;
+	u64 word = tier->words[index] | bits;
 
 	for (; t--; unit <<= 6) {
 		ba_step(&ao->arena);
@@ -170,6 +171,13 @@ static ba_inline void release_in(struct address_ordered *ao, u32 t, u32 offset, 
 		join_word(ao, tier, index);
 	else
 		grow(tier, index, word);
+}
+
+static ba_inline void release_in(struct address_ordered *ao, u32 t, u32 offset, u32 order)
+{
+	u32 unit = offset >> tier_order(t);
+
+	add_units(ao, t, unit, ba_run_bits(unit, order - tier_order(t)));
 }
 
 /* How many joins freeing a block would take. As many splits made it, if it is new. */
@@ -213,7 +221,26 @@ static ba_inline u32 release(struct ba_arena *arena, u32 offset, u32 order)
 	return joins;
 }
 
-static const struct ba_buddy_ops blocks = { listed, unlist, release };
+/* What is left over in each tier lies in one word. */
+static void trim(struct ba_arena *arena, u32 offset, u32 order, u32 whole)
+{
+	while (order < whole) {
+		u32 t = order / BA_WORD_ORDERS, next = ba_min(whole, tier_order(t + 1));
+		u32 unit = offset >> tier_order(t), run = order - tier_order(t);
+
+		ba_step(arena);
+		add_units((struct address_ordered *)arena, t, unit + (1U << run),
+			  ba_run_bits(unit, next - tier_order(t)) ^ ba_run_bits(unit, run));
+		order = next;
+	}
+}
+
+static const struct ba_buddy_ops blocks = { listed, unlist, release, trim };
+
+static ba_noinline struct ba_range alloc_aligned(struct ba_arena *arena, u32 order, u32 flags)
+{
+	return ba_buddy_alloc_aligned(arena, order, flags & BA_ALIGN_MASK, &blocks);
+}
 
 /* Take the lowest run from a word of tier @t that has one. */
 static ba_inline struct ba_range take_run(struct address_ordered *ao, u32 t, u32 index, u32 run)
@@ -292,7 +319,7 @@ static ba_noinline struct ba_range alloc_any(struct ba_arena *arena, u32 granule
 	struct ba_range block;
 
 	if (ba_unlikely((flags & BA_ALIGN_MASK) > order))
-		return ba_buddy_alloc_aligned(arena, order, flags & BA_ALIGN_MASK);
+		return alloc_aligned(arena, order, flags);
 	block = alloc_in(ao, t, order - tier_order(t));
 	if (arena->stats && block.granules) {
 		splits = joins_of(ao, block.offset, order);
@@ -400,8 +427,9 @@ static u64 ordered_worst_steps(u32 granules, bool ranges)
 {
 	u64 tiers = ba_bitmap_levels(granules);
 	u64 each_tier = 3 * tiers + 4;
+	u64 orders = ba_log2(granules) + 1;
 
-	return ranges ? (ba_log2(granules) + 1) * 4 * (each_tier + tiers) : tiers * each_tier;
+	return ranges ? 4 * orders * (each_tier + tiers) : 2 * tiers * each_tier + 3 * orders;
 }
 
 const struct ba_policy_ops ba_ordered_ops = {

@@ -56,7 +56,23 @@ static ba_inline u32 release(struct ba_arena *arena, u32 offset, u32 order)
 	return joins;
 }
 
-static const struct ba_buddy_ops blocks = { listed, unlist, release };
+static void trim(struct ba_arena *arena, u32 offset, u32 order, u32 whole)
+{
+	struct best_fit *fit = (struct best_fit *)arena;
+
+	fit->orders |= (1U << whole) - (1U << order);
+	for (; order < whole; order++) {
+		ba_step(arena);
+		ba_ranked_add(&fit->lowest[order], &fit->others[order], (offset >> order) + 1);
+	}
+}
+
+static const struct ba_buddy_ops blocks = { listed, unlist, release, trim };
+
+static ba_noinline struct ba_range alloc_aligned(struct ba_arena *arena, u32 order, u32 flags)
+{
+	return ba_buddy_alloc_aligned(arena, order, flags & BA_ALIGN_MASK, &blocks);
+}
 
 static struct ba_range best_fit_alloc(struct ba_arena *arena, u32 granules, u32 flags)
 {
@@ -64,7 +80,7 @@ static struct ba_range best_fit_alloc(struct ba_arena *arena, u32 granules, u32 
 	u32 order = ba_order(granules), found, offset;
 
 	if (ba_unlikely((flags & BA_ALIGN_MASK) > order))
-		return ba_buddy_alloc_aligned(arena, order, flags & BA_ALIGN_MASK);
+		return alloc_aligned(arena, order, flags);
 	if (ba_unlikely(!(fit->orders >> order)))
 		return BA_NO_RANGE;
 
@@ -127,7 +143,7 @@ static u64 best_fit_worst_steps(u32 granules, bool ranges)
 {
 	u32 each_order = 2 * ba_bitmap_levels(granules) + 2;
 
-	return (ba_log2(granules) + 1ULL) * each_order * (ranges ? 3 : 1);
+	return (ba_log2(granules) + 1ULL) * (ranges ? 3 * each_order : each_order + 2);
 }
 
 static const struct ba_policy_ops best_fit_ops = {

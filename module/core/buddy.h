@@ -13,11 +13,13 @@
  * @listed: whether exactly this block, which starts inside the arena, is filed as free
  * @unlist: remove a block that is
  * @release: file a block, and return how many joins that took
+ * @trim: of a block of order @whole that was just taken, file all but the lowest part, of @order
  */
 struct ba_buddy_ops {
 	bool (*listed)(const struct ba_arena *arena, u32 offset, u32 order);
 	void (*unlist)(struct ba_arena *arena, u32 offset, u32 order);
 	u32 (*release)(struct ba_arena *arena, u32 offset, u32 order);
+	void (*trim)(struct ba_arena *arena, u32 offset, u32 order, u32 whole);
 };
 
 static inline bool ba_is_buddy_block(struct ba_range range)
@@ -103,8 +105,48 @@ static ba_inline bool ba_buddy_take(struct ba_arena *arena, struct ba_range rang
 	return true;
 }
 
+/* Take the largest block from @order to @most at the arena's start. Returns its order or BA_NONE. */
+static ba_inline u32 ba_buddy_take_start(struct ba_arena *arena, u32 order, u32 most,
+					 const struct ba_buddy_ops *ops)
+{
+	for (u32 whole = most + 1; whole-- > order;) {
+		ba_step(arena);
+		if (!ops->listed(arena, 0, whole))
+			continue;
+		ops->unlist(arena, 0, whole);
+		arena->free_granules -= 1U << whole;
+		ba_count_chunks(arena, 0, 1);
+		return whole;
+	}
+	/* A policy that delays joins may have it in pieces. */
+	return ba_take(arena, ba_range(0, 1U << order)) ? order : BA_NONE;
+}
+
 /* ba_alloc() for a request whose alignment is more than its size. */
-struct ba_range ba_buddy_alloc_aligned(struct ba_arena *arena, u32 order, u32 align_order);
+static ba_inline struct ba_range ba_buddy_alloc_aligned(struct ba_arena *arena, u32 order,
+							u32 whole, const struct ba_buddy_ops *ops)
+{
+	struct ba_stats *stats = arena->stats;
+	u64 served_at_once = stats ? stats->served_at_once : 0;
+	struct ba_range block = ba_alloc(arena, 1U << whole, 0);
+
+	/* The start suits every alignment, even one larger than the arena. */
+	if (!block.granules) {
+		whole = ba_buddy_take_start(arena, order,
+					    ba_min(whole - 1, ba_log2(arena->granules)), ops);
+		if (whole == BA_NONE)
+			return BA_NO_RANGE;
+		ba_count_alloc(arena, 0, 1, 1);
+	}
+	ops->trim(arena, block.offset, order, whole);
+	arena->free_granules += (1U << whole) - (1U << order);
+	ba_count_chunks(arena, whole - order, 0);
+	if (stats) {
+		stats->served_by_split += stats->served_at_once - served_at_once;
+		stats->served_at_once = served_at_once;
+	}
+	return ba_range(block.offset, 1U << order);
+}
 
 /* ba_free() for a range that was taken, and is no buddy block. */
 void ba_buddy_free_range(struct ba_arena *arena, struct ba_range range);

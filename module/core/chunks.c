@@ -56,11 +56,12 @@ void ba_chunks_reserve(struct ba_chunks *chunks, u32 offset, u32 order, bool res
 	} else {
 		chunks->nodes[node].reserved = reserved;
 	}
-	/* A node can be fresh above a stale one that it never needed, so go all the way up. */
-	for (; node; node >>= 1) {
+	/* Above a stale node, one that is fresh never needed it. */
+	do {
 		ba_step(chunks->mirror);
 		chunks->nodes[node].fresh = 0;
-	}
+		node >>= 1;
+	} while (chunks->nodes[node].fresh);
 }
 
 /* Whether a node of @order is reserved or full, so that no chunk in it is of use. */
@@ -118,7 +119,7 @@ static ba_inline u64 fields_within(u64 sums, u32 order, u32 cost)
 	return (((starts * cost) | tops) - (sums & ~tops)) & ~sums & tops;
 }
 
-static u32 leaf_least(const struct ba_chunks *chunks, u32 index, u32 order)
+static ba_inline u32 least_of_order(const struct ba_chunks *chunks, u32 index, u32 order)
 {
 	u64 sums = field_sums(leaf_load(chunks, index, order), order);
 	u32 least = 0;
@@ -131,6 +132,18 @@ static u32 leaf_least(const struct ba_chunks *chunks, u32 index, u32 order)
 			least += half;
 	}
 	return least;
+}
+
+/* A constant order turns the masks into constants. */
+static ba_inline u32 leaf_least(const struct ba_chunks *chunks, u32 index, u32 order)
+{
+	if (order < 3)
+		return order == 0 ? least_of_order(chunks, index, 0) :
+		       order == 1 ? least_of_order(chunks, index, 1) :
+				    least_of_order(chunks, index, 2);
+	return order == 3 ? least_of_order(chunks, index, 3) :
+	       order == 4 ? least_of_order(chunks, index, 4) :
+			    least_of_order(chunks, index, 5);
 }
 
 /* The first chunk of a leaf, from @offset on, that costs at most @cost. */
@@ -206,11 +219,28 @@ u32 ba_chunks_least(struct ba_chunks *chunks, u32 order)
 	}
 }
 
+/* The first chunk that costs at most @cost and lies beyond @node, above which all is known. */
+static u32 next_beyond(const struct ba_chunks *chunks, u32 node, u32 order, u32 cost)
+{
+	u32 base = ba_max(order, BA_LEAF_ORDER), first = node_at(chunks, 0, base), offset;
+	const u32 *least = chunks->least[order];
+
+	for (; node & 1 || least[node + 1] > cost; node /= 2) {
+		ba_step(chunks->mirror);
+		if (node == 1)
+			return BA_NONE;
+	}
+	for (node++; node < first; node = 2 * node + (least[2 * node] > cost))
+		ba_step(chunks->mirror);
+	offset = (node - first) << base;
+	return order < base ? leaf_next(chunks, offset, order, cost) : offset;
+}
+
 u32 ba_chunks_next(const struct ba_chunks *chunks, u32 offset, u32 order, u32 cost)
 {
 	u32 base = ba_max(order, BA_LEAF_ORDER), node_order = chunks->root_order, node = 1;
 	const u32 *least = chunks->least[order];
-	u32 found;
+	u32 found = BA_NONE;
 
 	if (offset >= chunks->mirror->granules)
 		return BA_NONE;
@@ -219,20 +249,16 @@ u32 ba_chunks_next(const struct ba_chunks *chunks, u32 offset, u32 order, u32 co
 		ba_step(chunks->mirror);
 		node = 2 * node + (offset >> --node_order & 1);
 	}
-	if (least[node] <= cost) {
+	if (least[node] <= cost)
 		found = order < base ? leaf_next(chunks, offset, order, cost) : offset;
-		if (found != BA_NONE)
-			return found;
-	}
-	for (; node & 1 || least[node + 1] > cost; node /= 2, node_order++) {
-		ba_step(chunks->mirror);
-		if (node == 1)
-			return BA_NONE;
-	}
-	for (node++; node_order > base; node_order--) {
-		ba_step(chunks->mirror);
-		node = 2 * node + (least[2 * node] > cost);
-	}
-	offset = node_offset(chunks, node, base);
-	return order < base ? leaf_next(chunks, offset, order, cost) : offset;
+	return found != BA_NONE ? found : next_beyond(chunks, node, order, cost);
+}
+
+u32 ba_chunks_after(const struct ba_chunks *chunks, u32 last, u32 order, u32 cost)
+{
+	u32 offset = last + (1U << order),
+	    node = node_at(chunks, last, ba_max(order, BA_LEAF_ORDER));
+	u32 found = offset & 63 ? leaf_next(chunks, offset, order, cost) : BA_NONE;
+
+	return found != BA_NONE ? found : next_beyond(chunks, node, order, cost);
 }

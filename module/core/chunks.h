@@ -64,4 +64,7 @@ u32 ba_chunks_least(struct ba_chunks *chunks, u32 order);
  */
 u32 ba_chunks_next(const struct ba_chunks *chunks, u32 offset, u32 order, u32 cost);
 
+/* The same from the end of @last, the chunk that it found before. This need not start at the root. */
+u32 ba_chunks_after(const struct ba_chunks *chunks, u32 last, u32 order, u32 cost);
+
 #endif

@@ -6,9 +6,13 @@ void ba_compaction_lay_out(struct ba_planner *planner, struct ba_layout *layout,
 {
 	u32 most = ba_min(config->max_blocks, config->arena.granules) + 1;
 	struct ba_filler *blocks = ba_carve(layout, most, sizeof(*blocks));
+	struct ba_filler_state *states = ba_carve(layout, most, sizeof(*states));
+	struct ba_compaction *co = (struct ba_compaction *)planner;
 
-	if (planner)
-		((struct ba_compaction *)planner)->blocks = blocks;
+	if (!co)
+		return;
+	co->blocks = blocks;
+	co->states = states;
 }
 
 static void list_blocks(struct ba_compaction *co)
@@ -24,7 +28,8 @@ static void list_blocks(struct ba_compaction *co)
 		ba_plan_turn(&co->planner, &turns);
 		block = ba_mirror_next(&co->planner.mirror, ba_block_end(block));
 		order = ba_log2(block.granules | 1);
-		co->blocks[i] = (struct ba_filler){ block.offset, BA_NONE, order, false };
+		co->blocks[i] = (struct ba_filler){ block.offset, BA_NONE };
+		co->states[i] = (struct ba_filler_state){ .order = order };
 		if (!block.granules)
 			return;
 		if (block.fixed || block.align_order > order)
@@ -52,7 +57,7 @@ static u32 choose_filler(struct ba_compaction *co, u32 hole_order, u32 nearest)
 
 		do {
 			ba_plan_turn(&co->planner, &turns);
-			if (*queue >= nearest && !co->blocks[*queue].moved)
+			if (*queue >= nearest && !co->states[*queue].moved)
 				break;
 			*queue = co->blocks[*queue].next;
 		} while (*queue != BA_NONE);
@@ -72,22 +77,21 @@ u32 ba_compact(struct ba_planner *planner, struct ba_request request, bool from_
 	co->from_top = from_top;
 	list_blocks(co);
 	while (at < planner->mirror.granules) {
-		struct ba_filler *block = &co->blocks[nearest];
-		u32 order, filler;
+		struct ba_filler_state state = co->states[nearest];
+		u32 offset = co->blocks[nearest].offset, order, filler;
 
 		ba_plan_turn(planner, &turns);
-		if (block->moved || block->offset == at) {
-			at += block->moved ? 0 : 1U << block->order;
+		if (state.moved || offset == at) {
+			at += state.moved ? 0 : 1U << state.order;
 			nearest++;
 			continue;
 		}
-		order = ba_first_order(ba_range(at, block->offset - at));
+		order = ba_first_order(ba_range(at, offset - at));
 		filler = choose_filler(co, order, nearest);
 		if (filler != BA_NONE) {
-			block = &co->blocks[filler];
-			block->moved = true;
-			order = block->order;
-			ba_plan_add(planner, block->offset, at, 1U << order);
+			co->states[filler].moved = true;
+			order = co->states[filler].order;
+			ba_plan_add(planner, co->blocks[filler].offset, at, 1U << order);
 		} else if (room == BA_NONE) {
 			room = ba_fit(ba_range(at, 1U << order), request.granules,
 				      request.align_order, false);

@@ -11,14 +11,18 @@
 struct ba_filler {
 	u32 offset;
 	u32 next; /* of the same order, or BA_NONE */
-	u8 order;
-	bool moved;
+};
+
+struct ba_filler_state {
+	u8 order : 5;
+	u8 moved : 1;
 };
 
 /**
  * struct ba_compaction - a planner that compacts
  * @planner: its head
  * @blocks: all of them by address, and one more at the arena's end
+ * @states: the rest of each, apart so that there is no padding
  * @from_top: take the furthest block that fits, not the nearest
  * @orders: those whose queue is not empty
  * @queues: for each order, the movable blocks in the order in which they are taken
@@ -26,6 +30,7 @@ struct ba_filler {
 struct ba_compaction {
 	struct ba_planner planner;
 	struct ba_filler *blocks;
+	struct ba_filler_state *states;
 	bool from_top;
 	u32 orders;
 	u32 queues[BA_ORDERS];

@@ -136,8 +136,11 @@ bool ba_check(const struct ba_arena *arena);
 u64 ba_steps(const struct ba_arena *arena);
 
 /*
- * The most steps that one call can take. The first is for ba_alloc() and ba_free() of a block. The
- * second is for ba_take(), ba_give(), and a request with an alignment, which may need both.
+ * The most steps that one call can take. The first is for ba_alloc(), with any alignment, and for
+ * ba_free() of a block. The second is for ba_take(), ba_give(), and ba_free() of any other range.
+ *
+ * In an arena of N granules both are O(log N) updates for a bounded policy, and O(N) for the others.
+ * An update changes a fixed number of words, or at most six of a summarised bitmap.
  */
 u64 ba_worst_steps(const struct ba_config *config);
 u64 ba_worst_range_steps(const struct ba_config *config);

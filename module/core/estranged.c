@@ -2,18 +2,18 @@
 /*
  * estranged: free buddies stay apart until a request needs them joined.
  *
- * Each order has a buddy-busy list, and a buddy-free list that has one entry for each pair. At
- * most MAX_PAIRS pairs stay apart; beyond that a freed block joins at once.
+ * Each order has a buddy-busy list, and a buddy-free list that has one entry for each pair. Any
+ * number of pairs stay apart that could join once and no further. Of those that could go on
+ * joining, only the newest does: the loose pair. The one before it is joined as far as it goes.
+ * So a request that the lists cannot serve has one place to look.
  *
- * Worst case: every pair joins through every order, which is O(MAX_PAIRS log N) steps.
+ * Worst case: the loose pair joins through every order. That is O(log N) steps.
  */
 #include "stacks.h"
 
-#define MAX_PAIRS 8
-
 struct estranged {
 	struct ba_stacks stacks;
-	u32 pairs;
+	u32 loose; /* the parent of the loose pair, or 0 */
 };
 
 static ba_inline u32 pair_list(u32 order)
@@ -31,13 +31,10 @@ static ba_inline u32 pair_orders(const struct ba_stacks *stacks)
 	return stacks->filled >> BA_ORDERS;
 }
 
-static ba_inline u32 pop_pair(struct estranged *es, u32 order)
+static ba_inline void remove_pair(struct estranged *es, u32 parent, u32 order)
 {
-	u32 parent = ba_stack_top(&es->stacks, pair_list(order));
-
 	ba_stack_remove(&es->stacks, pair_list(order), parent);
-	es->pairs--;
-	return parent;
+	es->loose = es->loose == parent ? 0 : es->loose;
 }
 
 static ba_inline void unlist_node(struct estranged *es, u32 node, u32 order)
@@ -46,8 +43,7 @@ static ba_inline void unlist_node(struct estranged *es, u32 node, u32 order)
 		ba_stack_remove(&es->stacks, order, node / 2);
 		return;
 	}
-	ba_stack_remove(&es->stacks, pair_list(order), node / 2);
-	es->pairs--;
+	remove_pair(es, node / 2, order);
 	ba_stack_push(&es->stacks, order, node / 2, ba_half(node ^ 1));
 }
 
@@ -58,113 +54,135 @@ static void unlist(struct ba_arena *arena, u32 offset, u32 order)
 	unlist_node(es, ba_node(&es->stacks, offset, order), order);
 }
 
-/* Returns the order at which the block came to rest. */
-static ba_inline u32 release_node(struct estranged *es, u32 node, u32 order)
+/* Whether the buddy of @node, which is larger than a granule and not listed, is a block or a pair. */
+static ba_inline bool has_free_buddy(const struct ba_stacks *stacks, u32 node)
+{
+	return stacks->halves[node / 2] || stacks->halves[node ^ 1] == BA_BOTH_HALVES;
+}
+
+static ba_inline u32 order_of(const struct ba_stacks *stacks, u32 node)
+{
+	return ba_ctz32(stacks->first_node) - ba_log2(node);
+}
+
+/* The largest block that the pair under @node can become. It changes nothing. */
+static ba_inline u32 joined_node(const struct ba_stacks *stacks, u32 node)
+{
+	while (has_free_buddy(stacks, node))
+		node /= 2;
+	return node;
+}
+
+/* Take the pair under @node off the lists, and all else up to @top. Returns the number of joins. */
+static ba_noinline u32 join(struct estranged *es, u32 node, u32 top)
 {
 	struct ba_stacks *stacks = &es->stacks;
+	u32 order = order_of(stacks, node), joins = 1 + ba_log2(node) - ba_log2(top), emptied = 0;
+	struct ba_link *links = stacks->links;
+	u8 *halves = stacks->halves;
 
-	ba_step(&stacks->arena);
-	for (; stacks->halves[node / 2]; node /= 2, order++) {
-		ba_step(&stacks->arena);
-		ba_stack_remove(stacks, order, node / 2);
-		if (es->pairs < MAX_PAIRS) {
-			es->pairs++;
-			ba_stack_push(stacks, pair_list(order), node / 2, BA_BOTH_HALVES);
-			return order;
+	remove_pair(es, node, order - 1);
+	for (u32 size = 1U << order; node != top; node /= 2, size *= 2) {
+		ba_steps_add(&stacks->arena, 2); /* joined_node() came this way too */
+		if (halves[node / 2]) {
+			halves[node / 2] = 0;
+			emptied |= ba_unlink(links, node / 2) ? size : 0;
+		} else {
+			remove_pair(es, node ^ 1, ba_ctz32(size) - 1);
+			joins++;
 		}
 	}
-	ba_stack_push(stacks, order, node / 2, ba_half(node));
-	return order;
+	stacks->filled ^= emptied;
+	return joins;
+}
+
+static ba_noinline u32 settle(struct estranged *es, u32 parent)
+{
+	u32 top = joined_node(&es->stacks, parent), joins;
+
+	if (top == parent)
+		return 0;
+	joins = join(es, parent, top);
+	ba_stack_push(&es->stacks, order_of(&es->stacks, top), top / 2, ba_half(top));
+	return joins;
+}
+
+static ba_inline u32 make_loose(struct estranged *es, u32 parent)
+{
+	u32 before = es->loose;
+
+	es->loose = parent;
+	return before && before != parent ? settle(es, before) : 0;
 }
 
 static ba_inline u32 release(struct ba_arena *arena, u32 offset, u32 order)
 {
 	struct estranged *es = (struct estranged *)arena;
+	struct ba_stacks *stacks = &es->stacks;
+	u32 node = ba_node(stacks, offset, order), parent = node / 2;
 
-	return release_node(es, ba_node(&es->stacks, offset, order), order) - order;
-}
-
-static const struct ba_buddy_ops blocks = { ba_stacks_listed, unlist, release };
-
-/* Join @node, on paper, with all that it can: free buddies, and what earlier pairs became. */
-static u32 grow(const struct ba_stacks *stacks, u32 node, const u32 *grown, u32 nr_grown,
-		u32 *looked)
-{
-	for (;; node /= 2) {
-		u32 i = 0;
-
-		++*looked;
-		if (stacks->halves[node / 2])
-			continue;
-		while (i < nr_grown && grown[i] != (node ^ 1))
-			i++;
-		*looked += i;
-		if (i == nr_grown)
-			return node;
+	ba_step(arena);
+	if (stacks->halves[parent]) {
+		ba_stack_remove(stacks, order, parent);
+		ba_stack_push(stacks, pair_list(order), parent, BA_BOTH_HALVES);
+		return has_free_buddy(stacks, parent) ? make_loose(es, parent) : 0;
 	}
+	ba_stack_push(stacks, order, parent, ba_half(node));
+	return order && stacks->halves[node ^ 1] == BA_BOTH_HALVES ? make_loose(es, node ^ 1) : 0;
 }
 
-/* The largest block that joining would make. It changes nothing, so that a refusal does not. */
-static u32 largest_joined(const struct ba_stacks *stacks, u32 *looked)
+static const struct ba_buddy_ops blocks = { ba_stacks_listed, unlist, release, ba_stacks_trim };
+
+static ba_noinline struct ba_range alloc_aligned(struct ba_arena *arena, u32 order, u32 flags)
 {
-	u32 grown[MAX_PAIRS];
-	u32 nr_grown = 0, largest = 0;
-
-	for (u32 orders = pair_orders(stacks); orders; orders &= orders - 1) {
-		u32 head = stacks->heads + pair_list(ba_ctz32(orders));
-
-		for (u32 at = stacks->links[head].next; at != head; at = stacks->links[at].next) {
-			grown[nr_grown] = grow(stacks, at, grown, nr_grown, looked);
-			largest = ba_max(largest, stacks->first_node >> ba_log2(grown[nr_grown++]));
-		}
-	}
-	return largest;
+	return ba_buddy_alloc_aligned(arena, order, flags & BA_ALIGN_MASK, &blocks);
 }
 
-/* Join pairs, the smallest first, until one would make a block of @order. Returns how many. */
-static ba_noinline u32 join_pairs(struct estranged *es, u32 order, u32 *looked)
+static u32 loose_granules(const struct estranged *es)
+{
+	return es->loose ? 1U << order_of(&es->stacks, joined_node(&es->stacks, es->loose)) : 0;
+}
+
+/* No list has a block or a pair that is large enough. */
+static ba_noinline struct ba_range alloc_loose(struct estranged *es, u32 order)
 {
 	struct ba_stacks *stacks = &es->stacks;
-	u32 largest = largest_joined(stacks, looked), joins = 0;
+	u32 climb, node;
 
-	ba_steps_add(&stacks->arena, *looked);
-	if (!(largest >> order))
-		return 0;
-	for (; !(pair_orders(stacks) >> (order - 1)); joins++) {
-		u32 lowest = ba_ctz32(pair_orders(stacks));
-
-		release_node(es, pop_pair(es, lowest), lowest + 1);
+	if (!(loose_granules(es) >> order)) {
+		ba_steps_add(&stacks->arena, order);
+		return BA_NO_RANGE;
 	}
-	return joins;
+	climb = order - order_of(stacks, es->loose);
+	node = es->loose >> climb;
+	ba_count_alloc(&stacks->arena, join(es, es->loose, node), 0, climb + 1);
+	return ba_stacks_split(stacks, node, order, order);
 }
 
 static struct ba_range estranged_alloc(struct ba_arena *arena, u32 granules, u32 flags)
 {
 	struct estranged *es = (struct estranged *)arena;
 	struct ba_stacks *stacks = &es->stacks;
-	u32 order = ba_order(granules), found = order, joins = 0, searched = 1, node;
+	u32 order = ba_order(granules), found = order, node;
 	u32 fitting = (busy_orders(stacks) | pair_orders(stacks)) >> order;
+	bool joins = !(fitting & 1) && pair_orders(stacks) << 1 >> order & 1;
 
 	if (ba_unlikely((flags & BA_ALIGN_MASK) > order))
-		return ba_buddy_alloc_aligned(arena, order, flags & BA_ALIGN_MASK);
+		return alloc_aligned(arena, order, flags);
 	ba_step(arena);
-	if (ba_unlikely(!fitting && !(pair_orders(stacks) << 1 >> order))) {
-		joins = join_pairs(es, order, &searched);
-		if (!joins)
-			return BA_NO_RANGE;
-	}
-
-	if (!(fitting & 1) && pair_orders(stacks) << 1 >> order & 1) {
-		node = pop_pair(es, order - 1);
-		joins++;
-	} else {
+	if (joins) {
+		node = ba_stack_top(stacks, pair_list(order - 1));
+		remove_pair(es, node, order - 1);
+	} else if (ba_likely(fitting)) {
 		found += ba_ctz32(fitting);
 		node = ba_stack_top(stacks,
 				    busy_orders(stacks) >> found & 1 ? found : pair_list(found));
 		node = 2 * node + (stacks->halves[node] == BA_HIGH_HALF);
 		unlist_node(es, node, found);
+	} else {
+		return alloc_loose(es, order);
 	}
-	ba_count_alloc(arena, joins, found - order, searched);
+	ba_count_alloc(arena, joins, found - order, 1);
 	return ba_stacks_split(stacks, node, found, order);
 }
 
@@ -185,32 +203,41 @@ static void estranged_give(struct ba_arena *arena, struct ba_range range)
 
 static u32 estranged_largest(const struct ba_arena *arena)
 {
-	const struct ba_stacks *stacks = (const struct ba_stacks *)arena;
-	u32 looked = 0;
+	const struct estranged *es = (const struct estranged *)arena;
+	u32 orders = busy_orders(&es->stacks) | pair_orders(&es->stacks) << 1;
 
-	return ba_max(ba_largest_of_orders(busy_orders(stacks)), largest_joined(stacks, &looked));
+	return ba_max(ba_largest_of_orders(orders), loose_granules(es));
+}
+
+/* Whether no pair of @order could go on joining, unless it or its neighbour is the loose one. */
+static bool pairs_are_settled(const struct estranged *es, u32 order)
+{
+	const struct ba_stacks *stacks = &es->stacks;
+	u32 head = stacks->heads + pair_list(order);
+	bool sound = true;
+
+	for (u32 at = stacks->links[head].next; at != head; at = stacks->links[at].next)
+		sound &= (at | 1) == (es->loose | 1) || !has_free_buddy(stacks, at);
+	return sound;
 }
 
 static bool estranged_check(const struct ba_arena *arena)
 {
 	const struct estranged *es = (const struct estranged *)arena;
-	struct ba_tally tally = {}, halves = {};
-	bool sound = es->pairs <= MAX_PAIRS;
+	bool sound = !es->loose || es->stacks.halves[es->loose] == BA_BOTH_HALVES;
+	struct ba_tally tally = {};
 
 	for (u32 order = 0; order < BA_ORDERS; order++) {
 		sound &= ba_stacks_check(&es->stacks, order, &blocks, &tally);
-		sound &= ba_stacks_check(&es->stacks, pair_list(order), &blocks, &halves);
+		sound &= ba_stacks_check(&es->stacks, pair_list(order), &blocks, &tally);
+		sound &= pairs_are_settled(es, order);
 	}
-	tally.granules += halves.granules;
-	tally.chunks += halves.chunks;
-	return sound & (halves.chunks == 2ULL * es->pairs) & ba_tally_agrees(&tally, arena);
+	return sound & ba_tally_agrees(&tally, arena);
 }
 
 static u64 estranged_worst_steps(u32 granules, bool ranges)
 {
-	u64 orders = ba_log2(granules) + 1;
-
-	return MAX_PAIRS * (4 * orders + MAX_PAIRS * MAX_PAIRS / 2) + (ranges ? 12 * orders : 0);
+	return (ba_log2(granules) + 1ULL) * (ranges ? 16 : 6);
 }
 
 static const struct ba_policy_ops estranged_ops = {

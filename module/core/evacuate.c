@@ -8,17 +8,17 @@ void ba_evacuation_lay_out(struct ba_planner *planner, struct ba_layout *layout,
 			   const struct ba_planner_config *config)
 {
 	struct ba_evacuation *ev = (struct ba_evacuation *)planner;
-	u32 blocks = ba_min(config->max_blocks, config->arena.granules);
-	struct ba_evictee *evictees = ba_carve(layout, blocks, sizeof(*evictees));
-	u32 *banned = ba_carve(layout, blocks, sizeof(*banned));
+	/* Each evictee uses up a free granule, so they are at most half of the arena. */
+	u32 granules = config->arena.granules, most = ba_min(config->max_blocks, granules / 2);
+	struct ba_evictee *evictees = ba_carve(layout, most, sizeof(*evictees));
 	struct ba_chunks measured;
 
-	ba_chunks_lay_out(ev ? &ev->chunks : &measured, layout, config->arena.granules);
+	ba_bitmap_lay_out(ev ? &ev->banned : NULL, layout, granules, ba_steps_of(planner));
+	ba_chunks_lay_out(ev ? &ev->chunks : &measured, layout, granules);
 	if (!ev)
 		return;
 	ev->chunks.mirror = &planner->mirror;
 	ev->evictees = evictees;
-	ev->banned = banned;
 }
 
 void ba_evacuation_leaf_changes(struct ba_planner *planner, u32 index, const struct ba_leaf *leaf)
@@ -36,14 +36,14 @@ static void toggle_fixed(struct ba_evacuation *ev, u32 offset)
 
 static void ban(struct ba_evacuation *ev, u32 offset)
 {
-	ev->banned[ev->nr_banned++] = offset;
+	ba_bitmap_set(&ev->banned, offset);
 	toggle_fixed(ev, offset);
 }
 
 static void lift_bans(struct ba_evacuation *ev)
 {
-	for (u32 turns = 0; ev->nr_banned; ba_plan_turn(&ev->planner, &turns))
-		toggle_fixed(ev, ev->banned[--ev->nr_banned]);
+	for (u32 turns = 0; !ba_bitmap_empty(&ev->banned); ba_plan_turn(&ev->planner, &turns))
+		toggle_fixed(ev, ba_bitmap_pop(&ev->banned));
 }
 
 u32 ba_emptiest_chunk(struct ba_evacuation *ev, u32 order)
@@ -52,7 +52,7 @@ u32 ba_emptiest_chunk(struct ba_evacuation *ev, u32 order)
 
 	/* Costs only rise during a search, so the next chunk as cheap as the last is the emptiest. */
 	if (ev->search.order == order)
-		offset = ba_chunks_next(&ev->chunks, ev->search.offset, order, ev->search.cost);
+		offset = ba_chunks_after(&ev->chunks, ev->search.offset, order, ev->search.cost);
 	if (offset == BA_NONE) {
 		ev->search.order = BA_NONE;
 		ev->search.cost = ba_chunks_least(&ev->chunks, order);
@@ -61,7 +61,7 @@ u32 ba_emptiest_chunk(struct ba_evacuation *ev, u32 order)
 		offset = ba_chunks_next(&ev->chunks, 0, order, ev->search.cost);
 	}
 	ev->search.order = order;
-	ev->search.offset = offset + (1U << order);
+	ev->search.offset = offset;
 	return offset;
 }
 

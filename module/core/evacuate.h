@@ -28,10 +28,9 @@ struct ba_evictee {
  * @orders: those that have evictees
  * @first: the list of each
  * @banned: the starts of movable blocks that count as fixed until the plan is made
- * @nr_banned: how many
  * @ceiling: no chunk may hold a block of this order or more
  * @random: the state of the generator
- * @search: how far the search for the emptiest chunk of one order has come
+ * @search: the chunk that was last chosen, from which a search of its order goes on
  */
 struct ba_evacuation {
 	struct ba_planner planner;
@@ -40,8 +39,7 @@ struct ba_evacuation {
 	u32 nr_evictees;
 	u32 orders;
 	u32 first[BA_ORDERS];
-	u32 *banned;
-	u32 nr_banned;
+	struct ba_bitmap banned;
 	u32 ceiling;
 	u32 random;
 	struct {

@@ -27,7 +27,12 @@ static ba_inline u32 release(struct ba_arena *arena, u32 offset, u32 order)
 	return joined - order;
 }
 
-static const struct ba_buddy_ops blocks = { ba_stacks_listed, unlist, release };
+static const struct ba_buddy_ops blocks = { ba_stacks_listed, unlist, release, ba_stacks_trim };
+
+static ba_noinline struct ba_range alloc_aligned(struct ba_arena *arena, u32 order, u32 flags)
+{
+	return ba_buddy_alloc_aligned(arena, order, flags & BA_ALIGN_MASK, &blocks);
+}
 
 static struct ba_range knuth_alloc(struct ba_arena *arena, u32 granules, u32 flags)
 {
@@ -35,7 +40,7 @@ static struct ba_range knuth_alloc(struct ba_arena *arena, u32 granules, u32 fla
 	u32 order = ba_order(granules), found, parent, node;
 
 	if (ba_unlikely((flags & BA_ALIGN_MASK) > order))
-		return ba_buddy_alloc_aligned(arena, order, flags & BA_ALIGN_MASK);
+		return alloc_aligned(arena, order, flags);
 	if (ba_unlikely(!((u32)stacks->filled >> order)))
 		return BA_NO_RANGE;
 
@@ -80,7 +85,7 @@ static bool knuth_check(const struct ba_arena *arena)
 
 static u64 knuth_worst_steps(u32 granules, bool ranges)
 {
-	return (ba_log2(granules) + 1ULL) * (ranges ? 12 : 1);
+	return (ba_log2(granules) + 1ULL) * (ranges ? 12 : 3);
 }
 
 static const struct ba_policy_ops knuth_ops = {

@@ -36,7 +36,8 @@ static u32 chunk_around_largest_free(struct ba_evacuation *ev, u32 order)
 	u32 seed;
 
 	if (ev->search.order == order) {
-		seed = next_seed(ev, ev->search.offset, order - ev->search.cost, order);
+		seed = next_seed(ev, ev->search.offset + (1U << order), order - ev->search.cost,
+				 order);
 	} else {
 		ev->search.cost = 0;
 		seed = first_seed(ev, order, order);
@@ -46,8 +47,8 @@ static u32 chunk_around_largest_free(struct ba_evacuation *ev, u32 order)
 	if (seed == BA_NONE)
 		return BA_NONE;
 	ev->search.order = order;
-	ev->search.offset = ba_align_down(seed, order) + (1U << order);
-	return ba_align_down(seed, order);
+	ev->search.offset = ba_align_down(seed, order);
+	return ev->search.offset;
 }
 
 /* The plain case: two free blocks of @half_order, and contents that keep their layout. */

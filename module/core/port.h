@@ -46,8 +46,8 @@ typedef uint64_t u64;
 #define ba_popcount(word) ((u32)__builtin_popcountll(word))
 #define ba_relax() ((void)0)
 
-/* These only tune the code, so other C libraries go without. */
-#ifdef __GLIBC__
+/* These only tune the code. Other C libraries go without, and so does measuring coverage. */
+#if defined(__GLIBC__) && !defined(BA_NO_TUNING)
 #define ba_inline __always_inline
 #define ba_noinline __attribute_noinline__
 #else

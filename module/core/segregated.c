@@ -42,7 +42,8 @@ static u32 segregated_largest(const struct ba_arena *arena)
 
 static u64 segregated_worst_steps(u32 granules, bool ranges)
 {
-	return ba_lists_upkeep_steps(granules) + (ranges ? 2 : 1) * (CLASS_SEARCH + 1);
+	/* A request with an alignment may search twice. */
+	return ba_lists_upkeep_steps(granules) + (ranges ? 0 : 2 * (CLASS_SEARCH + 4));
 }
 
 static const struct ba_policy_ops segregated_ops = {

@@ -5,7 +5,7 @@ void ba_stacks_lay_out(struct ba_arena *arena, struct ba_layout *layout, u32 gra
 {
 	struct ba_stacks *stacks = (struct ba_stacks *)arena;
 	u32 first_node = 1U << ba_order(granules), heads = (first_node + granules - 1) / 2 + 1;
-	u8 *halves = ba_carve_zeroed(layout, heads, sizeof(*halves));
+	u8 *halves = ba_carve_zeroed(layout, heads + 1, sizeof(*halves));
 	struct ba_link *links = ba_carve(layout, heads + BA_STACKS, sizeof(*links));
 
 	if (!stacks)
@@ -18,12 +18,22 @@ void ba_stacks_lay_out(struct ba_arena *arena, struct ba_layout *layout, u32 gra
 		links[head] = (struct ba_link){ head, head };
 }
 
-bool ba_stacks_listed(const struct ba_arena *arena, u32 offset, u32 order)
+void ba_stacks_trim(struct ba_arena *arena, u32 offset, u32 order, u32 whole)
 {
-	const struct ba_stacks *stacks = (const struct ba_stacks *)arena;
-	u32 node = ba_node(stacks, offset, order);
+	struct ba_stacks *stacks = (struct ba_stacks *)arena;
 
-	return stacks->halves[node / 2] & ba_half(node);
+	u32 head = stacks->heads + order, last = stacks->heads + whole;
+	u32 node = ba_node(stacks, offset, order);
+	struct ba_link *links = stacks->links;
+	u8 *halves = stacks->halves;
+
+	stacks->filled |= (1U << whole) - (1U << order);
+	for (; head != last; head++) {
+		ba_step(arena);
+		node /= 2;
+		ba_link_after(links, head, node);
+		halves[node] = BA_HIGH_HALF;
+	}
 }
 
 bool ba_stacks_check(const struct ba_stacks *stacks, u32 list, const struct ba_buddy_ops *ops,

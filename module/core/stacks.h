@@ -31,7 +31,7 @@ enum {
  * @first_node: the node of granule 0, a power of two
  * @heads: the link of list 0's head, which comes after those of the nodes
  * @links: for each node that has a free half
- * @halves: for each node, those that are free
+ * @halves: for each node and for the buddy of the last, those that are free
  */
 struct ba_stacks {
 	struct ba_arena arena;
@@ -43,7 +43,7 @@ struct ba_stacks {
 };
 
 void ba_stacks_lay_out(struct ba_arena *arena, struct ba_layout *layout, u32 granules);
-bool ba_stacks_listed(const struct ba_arena *arena, u32 offset, u32 order);
+void ba_stacks_trim(struct ba_arena *arena, u32 offset, u32 order, u32 whole);
 
 /* Whether one list is linked and marked properly. It tallies the blocks. */
 bool ba_stacks_check(const struct ba_stacks *stacks, u32 list, const struct ba_buddy_ops *ops,
@@ -65,31 +65,49 @@ static ba_inline u32 ba_half(u32 node)
 	return BA_LOW_HALF + (node & 1);
 }
 
+static ba_inline bool ba_stacks_listed(const struct ba_arena *arena, u32 offset, u32 order)
+{
+	const struct ba_stacks *stacks = (const struct ba_stacks *)arena;
+	u32 node = ba_node(stacks, offset, order);
+
+	return stacks->halves[node / 2] & ba_half(node);
+}
+
 /* The parent of the newest block on a list. */
 static ba_inline u32 ba_stack_top(const struct ba_stacks *stacks, u32 list)
 {
 	return stacks->links[stacks->heads + list].next;
 }
 
-static ba_inline void ba_stack_push(struct ba_stacks *stacks, u32 list, u32 parent, u32 halves)
+static ba_inline void ba_link_after(struct ba_link *links, u32 head, u32 parent)
 {
-	struct ba_link *links = stacks->links;
-	u32 head = stacks->heads + list, next = links[head].next;
+	u32 next = links[head].next;
 
 	links[parent] = (struct ba_link){ next, head };
 	links[next].prev = parent;
 	links[head].next = parent;
+}
+
+/* Returns whether that leaves the list empty. */
+static ba_inline bool ba_unlink(struct ba_link *links, u32 parent)
+{
+	struct ba_link link = links[parent];
+
+	links[link.prev].next = link.next;
+	links[link.next].prev = link.prev;
+	return link.next == link.prev;
+}
+
+static ba_inline void ba_stack_push(struct ba_stacks *stacks, u32 list, u32 parent, u32 halves)
+{
+	ba_link_after(stacks->links, stacks->heads + list, parent);
 	stacks->filled |= ba_bit(list);
 	stacks->halves[parent] = halves;
 }
 
 static ba_inline void ba_stack_remove(struct ba_stacks *stacks, u32 list, u32 parent)
 {
-	struct ba_link *links = stacks->links, link = links[parent];
-
-	links[link.prev].next = link.next;
-	links[link.next].prev = link.prev;
-	stacks->filled ^= (u64)(link.next == link.prev) << list;
+	stacks->filled ^= (u64)ba_unlink(stacks->links, parent) << list;
 	stacks->halves[parent] = 0;
 }
 

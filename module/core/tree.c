@@ -16,100 +16,118 @@ void ba_tree_lay_out(struct ba_arena *arena, struct ba_layout *layout, u32 granu
 	nodes[0] = (struct ba_tree_node){};
 }
 
-static ba_inline u32 largest_below(const struct ba_tree_node *nodes,
-				   const struct ba_tree_node *node)
+static ba_inline u32 largest_in(const struct ba_tree_node *node)
 {
-	return ba_max(node->chunk.granules,
-		      ba_max(nodes[node->child[0]].largest, nodes[node->child[1]].largest));
+	return ba_max(node->chunk.granules, ba_max(node->largest[0], node->largest[1]));
 }
 
-static ba_inline u32 height_of(const struct ba_tree_node *nodes, const struct ba_tree_node *node)
+static ba_inline u32 height_of(const struct ba_tree_node *node)
 {
-	return ba_max(nodes[node->child[0]].height, nodes[node->child[1]].height) + 1;
+	return ba_max(node->heights[0], node->heights[1]) + 1;
 }
 
-/* How much taller the higher side is. */
-static ba_inline int lean(const struct ba_tree_node *nodes, const struct ba_tree_node *node)
+static ba_inline bool is_balanced(const struct ba_tree_node *node)
 {
-	return (int)nodes[node->child[1]].height - (int)nodes[node->child[0]].height;
+	return (u32)(node->heights[0] - node->heights[1] + 1) <= 2;
 }
 
-static ba_inline void summarise(struct ba_tree_node *nodes, u32 index)
+/* Make @index a child of @parent, or for no parent the root. */
+static ba_inline void hang(struct ba_tree *tree, u32 parent, size_t side, u32 index)
 {
-	nodes[index].largest = largest_below(nodes, &nodes[index]);
-	nodes[index].height = height_of(nodes, &nodes[index]);
+	struct ba_tree_node *node = &tree->nodes[index], *above = &tree->nodes[parent];
+
+	node->parent = parent;
+	node->side = side;
+	if (!parent) {
+		tree->root = index;
+		tree->largest = largest_in(node);
+		return;
+	}
+	above->child[side] = index;
+	above->largest[side] = largest_in(node);
+	above->heights[side] = node->height;
 }
 
-/* Hang @heir where @index hangs. */
-static ba_inline void replace(struct ba_tree *tree, u32 index, u32 heir)
+/* Lift the child on @side above its parent @index, and return it. It is left to be hung. */
+static u32 rotate(struct ba_tree_node *nodes, u32 index, size_t side)
 {
-	u32 parent = tree->nodes[index].parent;
-	u32 *child = tree->nodes[parent].child;
+	struct ba_tree_node *node = &nodes[index];
+	u32 lifted = node->child[side];
+	struct ba_tree_node *top = &nodes[lifted], *inner = &nodes[top->child[!side]];
 
-	tree->nodes[heir].parent = parent;
-	if (parent)
-		child[child[1] == index] = heir;
-	else
-		tree->root = heir;
-}
+	node->child[side] = top->child[!side];
+	node->largest[side] = top->largest[!side];
+	node->heights[side] = top->heights[!side];
+	inner->parent = index;
+	inner->side = side;
 
-/* Lift the child on @side above its parent @index, and return it. */
-static u32 rotate(struct ba_tree *tree, u32 index, bool side)
-{
-	struct ba_tree_node *nodes = tree->nodes;
-	u32 lifted = nodes[index].child[side], inner = nodes[lifted].child[!side];
-
-	replace(tree, index, lifted);
-	nodes[index].child[side] = inner;
-	nodes[inner].parent = index;
-	nodes[lifted].child[!side] = index;
-	nodes[index].parent = lifted;
-	summarise(nodes, index);
-	summarise(nodes, lifted);
+	node->height = height_of(node);
+	node->parent = lifted;
+	node->side = !side;
+	top->child[!side] = index;
+	top->largest[!side] = largest_in(node);
+	top->heights[!side] = node->height;
+	top->height = height_of(top);
 	return lifted;
 }
 
-/* After a chunk at or below @index changed its size, and the tree kept its shape. */
-static void resized(struct ba_tree *tree, u32 index)
+/* Rotate a node whose sides differ by two levels. Returns the node that takes its place. */
+static ba_noinline u32 straighten(struct ba_tree *tree, u32 index)
 {
-	struct ba_tree_node *nodes = tree->nodes;
+	struct ba_tree_node *nodes = tree->nodes, *node = &nodes[index];
+	size_t side = node->heights[1] > node->heights[0];
+	u32 tall = node->child[side], parent = node->parent, place = node->side;
 
-	for (; index; index = nodes[index].parent) {
-		u32 largest = largest_below(nodes, &nodes[index]);
-
-		ba_step(&tree->arena);
-		if (largest == nodes[index].largest)
-			return;
-		nodes[index].largest = largest;
-	}
+	if (nodes[tall].heights[!side] > nodes[tall].heights[side])
+		node->child[side] = rotate(nodes, tall, !side);
+	index = rotate(nodes, index, side);
+	hang(tree, parent, place, index);
+	return index;
 }
 
-/* After @index gained or lost a child. */
-static void rebalance(struct ba_tree *tree, u32 index)
+/* After a chunk at or below @node changed its size, and the tree kept its shape. */
+static void resized(struct ba_tree *tree, struct ba_tree_node *node)
+{
+	struct ba_tree_node *nodes = tree->nodes;
+	u32 largest = largest_in(node);
+
+	while (node->parent) {
+		size_t side = node->side;
+
+		ba_step(&tree->arena);
+		node = &nodes[node->parent];
+		if (node->largest[side] == largest)
+			return;
+		node->largest[side] = largest;
+		largest = largest_in(node);
+	}
+	tree->largest = largest;
+}
+
+/* After @node gained or lost a child. */
+static void rebalance(struct ba_tree *tree, struct ba_tree_node *node)
 {
 	struct ba_tree_node *nodes = tree->nodes;
 
-	while (index) {
-		u32 height = nodes[index].height;
-		int tilt = lean(nodes, &nodes[index]);
-		bool side = tilt > 0;
+	for (;;) {
+		u32 before = node->height, largest, height;
+		size_t side = node->side;
 
 		ba_step(&tree->arena);
-		if (tilt * tilt > 1) {
-			u32 tall = nodes[index].child[side];
-
-			if (lean(nodes, &nodes[tall]) * tilt < 0)
-				rotate(tree, tall, !side);
-			index = rotate(tree, index, side);
-		} else {
-			summarise(nodes, index);
+		if (ba_unlikely(!is_balanced(node))) {
+			node = &nodes[straighten(tree, node - nodes)];
+			before = BA_NONE;
 		}
-		if (nodes[index].height == height) {
-			resized(tree, nodes[index].parent);
-			return;
-		}
-		index = nodes[index].parent;
+		height = height_of(node);
+		node->height = height;
+		if (height == before || !node->parent)
+			break;
+		largest = largest_in(node);
+		node = &nodes[node->parent];
+		node->largest[side] = largest;
+		node->heights[side] = height;
 	}
+	resized(tree, node);
 }
 
 static u32 furthest(struct ba_tree *tree, u32 index, bool side)
@@ -127,14 +145,10 @@ static void attach(struct ba_tree *tree, u32 parent, bool side, struct ba_range 
 		tree->unused = tree->nodes[index].parent;
 	else
 		index = ++tree->last_used;
-	tree->nodes[index] = (struct ba_tree_node){
-		.largest = chunk.granules, .chunk = chunk, .parent = parent, .height = 1
-	};
+	tree->nodes[index] = (struct ba_tree_node){ .chunk = chunk, .height = 1 };
+	hang(tree, parent, side, index);
 	if (parent)
-		tree->nodes[parent].child[side] = index;
-	else
-		tree->root = index;
-	rebalance(tree, parent);
+		rebalance(tree, &tree->nodes[parent]);
 }
 
 /* Remove a node that has at most one child. */
@@ -142,8 +156,9 @@ static void detach(struct ba_tree *tree, u32 index)
 {
 	struct ba_tree_node *node = &tree->nodes[index];
 
-	replace(tree, index, node->child[0] | node->child[1]);
-	rebalance(tree, node->parent);
+	hang(tree, node->parent, node->side, node->child[0] | node->child[1]);
+	if (node->parent)
+		rebalance(tree, &tree->nodes[node->parent]);
 	node->parent = tree->unused;
 	tree->unused = index;
 }
@@ -151,7 +166,7 @@ static void detach(struct ba_tree *tree, u32 index)
 static void set_chunk(struct ba_tree *tree, u32 index, struct ba_range chunk)
 {
 	tree->nodes[index].chunk = chunk;
-	resized(tree, index);
+	resized(tree, &tree->nodes[index]);
 }
 
 static void erase(struct ba_tree *tree, u32 index)
@@ -256,21 +271,21 @@ bool ba_tree_take(struct ba_arena *arena, struct ba_range range)
 
 u32 ba_tree_largest(const struct ba_arena *arena)
 {
-	const struct ba_tree *tree = (const struct ba_tree *)arena;
-
-	return tree->nodes[tree->root].largest;
+	return ((const struct ba_tree *)arena)->largest;
 }
 
 static bool check_node(const struct ba_tree_node *nodes, u32 index)
 {
 	const struct ba_tree_node *node = &nodes[index];
-	int tilt = lean(nodes, node);
-	bool sound = tilt * tilt <= 1;
+	bool sound = is_balanced(node) & (node->height == height_of(node));
 
-	for (u32 side = 0; side < 2; side++)
-		sound &= !node->child[side] || nodes[node->child[side]].parent == index;
-	sound &= node->height == height_of(nodes, node);
-	sound &= node->largest == largest_below(nodes, node);
+	for (u32 side = 0; side < 2; side++) {
+		const struct ba_tree_node *child = &nodes[node->child[side]];
+
+		sound &= (child == nodes) | ((child->parent == index) & (child->side == side));
+		sound &= node->largest[side] == largest_in(child);
+		sound &= node->heights[side] == child->height;
+	}
 	return sound & (node->chunk.granules > 0);
 }
 
@@ -280,7 +295,7 @@ bool ba_tree_check(const struct ba_arena *arena)
 	const struct ba_tree_node *nodes = tree->nodes;
 	u32 index = tree->root, from = 0, earliest = 0;
 	struct ba_tally tally = {};
-	bool sound = true;
+	bool sound = tree->largest == largest_in(&nodes[index]);
 
 	/* In order of address. Where the walk came from says which way it goes on. */
 	while (sound && index) {

@@ -10,30 +10,36 @@
 static ba_inline bool find_better(struct ba_arena *arena, struct ba_search *search)
 {
 	const struct ba_tree *tree = (const struct ba_tree *)arena;
-	const struct ba_tree_node *nodes = tree->nodes;
-	u32 index = tree->root, granules = search->granules, least_spare = BA_NONE;
-	bool best_is_nearer = false;
+	const struct ba_tree_node *nodes = tree->nodes, *node = &nodes[tree->root], *best = node;
+	u32 granules = search->granules, searched = 1;
+	/* A shortfall wraps round to this or more. */
+	u32 shortfall = -granules, to_beat = shortfall;
+	size_t nearer = search->high;
 
-	if (nodes[index].largest < granules)
+	/* A second search is padded for an alignment, so tightness says little about it. */
+	if (search->searched)
+		return ba_tree_find_first(arena, search);
+	if (tree->largest < granules)
 		return false;
-	do {
-		const struct ba_tree_node *node = &nodes[index];
-		u32 nearer = node->child[search->high], further = node->child[!search->high];
+	for (;; searched++) {
+		u32 near = node->largest[nearer] - granules,
+		    far = node->largest[!nearer] - granules;
 		u32 spare = node->chunk.granules - granules;
-		bool turns_away;
 
-		ba_step(arena);
-		search->searched++;
-		/* A shortfall wraps round to more than any spare. */
-		turns_away = nodes[further].largest - granules < nodes[nearer].largest - granules;
-		if (node->chunk.granules >= granules && spare + best_is_nearer <= least_spare) {
-			least_spare = spare;
-			search->node = index;
+		if (spare < to_beat) {
+			best = node;
+			if (ba_is_snug(arena, spare))
+				break;
+			to_beat = spare + (near <= far);
 		}
-		best_is_nearer = search->node == index ? turns_away : best_is_nearer;
-		index = turns_away ? further : nearer;
-	} while (!ba_is_snug(arena, least_spare) && nodes[index].largest >= granules);
-	search->chunk = nodes[search->node].chunk;
+		if (far < near && far < shortfall)
+			node = &nodes[node->child[!nearer]];
+		else if (near < shortfall)
+			node = &nodes[node->child[nearer]];
+		else
+			break;
+	}
+	ba_tree_found(arena, search, best, searched);
 	return true;
 }
 

@@ -7,34 +7,9 @@
  */
 #include "tree.h"
 
-static ba_inline bool find_first(struct ba_arena *arena, struct ba_search *search)
-{
-	const struct ba_tree *tree = (const struct ba_tree *)arena;
-	const struct ba_tree_node *nodes = tree->nodes;
-	u32 index = tree->root;
-
-	if (nodes[index].largest < search->granules)
-		return false;
-	for (;;) {
-		u32 nearer = nodes[index].child[search->high];
-
-		ba_step(arena);
-		search->searched++;
-		if (nodes[nearer].largest >= search->granules)
-			index = nearer;
-		else if (nodes[index].chunk.granules < search->granules)
-			index = nodes[index].child[!search->high];
-		else
-			break;
-	}
-	search->node = index;
-	search->chunk = nodes[index].chunk;
-	return true;
-}
-
 static struct ba_range first_fit_alloc(struct ba_arena *arena, u32 granules, u32 flags)
 {
-	return ba_tree_alloc(arena, granules, flags, find_first);
+	return ba_tree_alloc(arena, granules, flags, ba_tree_find_first);
 }
 
 static const struct ba_policy_ops first_fit_ops = BA_TREE_OPS(first_fit_alloc);
