@@ -21,7 +21,7 @@ LANGUAGE_FLAGS := -std=gnu11 -D_GNU_SOURCE -Imodule -Iuapi -Iuserlib -Wall -Wext
 COMPILE = $(CC) $(LANGUAGE_FLAGS) $(WERROR) -MMD -MP $(CPPFLAGS) $(CFLAGS)
 
 .DELETE_ON_ERROR:
-.PHONY: tools examples module packages demo test test-all lint bench clean help FORCE
+.PHONY: tools examples module packages demo test test-all coverage lint bench published clean help FORCE
 
 tools: ## build buddyctl and libbuddyarena in build/; needs no kernel
 examples: ## build the library's examples in build/examples/
@@ -46,11 +46,17 @@ test: ## run the tests; T='SUITE...' picks some (see selftests/run --help)
 test-all: ## run the tests on every kernel and architecture, and both ways of installing
 	@selftests/run all
 
+coverage: ## measure how much of the core its native tests reach
+	@scripts/coverage
+
 lint: ## run the linters; P='PATH...' picks files
 	@scripts/lint $(P)
 
 bench: ## run the benchmarks
 	@bench/run
+
+published: ## rerun the papers' experiments, and update docs/comparisons.md
+	@bench/published
 
 clean: ## remove what was built; cached kernels stay
 	rm -rf '$(B)' buddy_arena.ko

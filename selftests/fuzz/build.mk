@@ -8,7 +8,7 @@ fuzz_objects = $(patsubst %.c,$(FUZZ_DIR)/obj/%.o,$(filter-out %_test.c,$(wildca
 
 $(FUZZ_DIR)/obj/%.o: %.c
 	@mkdir -p $(@D)
-	$(COMPILE) -DFUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION -c -o $@ $<
+	$(COMPILE) -DBA_COUNT_STEPS -DFUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION -c -o $@ $<
 
 $(FUZZERS): $(B)/%: $(FUZZ_DIR)/obj/%.o
 	$(CC) $(CFLAGS) -fsanitize=fuzzer $(LDFLAGS) -o $@ $^ -lm

@@ -112,6 +112,63 @@ void rig_check_placement(const struct rig *rig, u32 granules, u32 flags, struct 
 		rig_require(rig, fits.used.granules == fits.tightest.granules);
 }
 
+/* The least live memory in any range that has @granules free and no fixed block. */
+static u32 lightest_run(const struct rig *rig, u32 granules)
+{
+	u32 least = RIG_NOWHERE, start = 0, found = 0;
+
+	for (u32 at = 0; at < rig->config.arena.granules; at++) {
+		u32 owner = rig->owners[at];
+
+		if (owner != RIG_FREE && !rig->blocks[owner - 1].movable) {
+			start = at + 1;
+			found = 0;
+		}
+		for (found += owner == RIG_FREE; found == granules; start++) {
+			if (at + 1 - start - granules < least)
+				least = at + 1 - start - granules;
+			found -= rig->owners[start] == RIG_FREE;
+		}
+	}
+	return least;
+}
+
+static u32 live_in(const struct rig *rig, u32 offset, u32 granules)
+{
+	u32 live = 0;
+
+	for (u32 at = offset; at < offset + granules; at++)
+		live += rig->owners[at] != RIG_FREE;
+	return live;
+}
+
+static u32 emptiest_chunk(const struct rig *rig, u32 granules)
+{
+	u32 best = 0, least = granules;
+
+	for (u32 at = 0; at + granules <= rig->config.arena.granules; at += granules) {
+		u32 live = live_in(rig, at, granules);
+
+		best = live < least ? at : best;
+		least = live < least ? live : least;
+	}
+	return best;
+}
+
+void rig_check_plan(const struct rig *rig, u32 granules, const struct ba_plan *plan)
+{
+	const char *name = rig->config.defrag->name;
+	bool aligned = false;
+
+	for (u32 i = 0; i < rig->nr_blocks; i++)
+		aligned |= rig->blocks[i].align_order > 0;
+	if (!strcmp(name, "window") && !aligned)
+		rig_require(rig, (plan ? plan->moved_granules : RIG_NOWHERE) ==
+					 lightest_run(rig, granules));
+	if (!strcmp(name, "greedy") && plan && !rig->nr_awkward)
+		rig_require(rig, plan->room.offset == emptiest_chunk(rig, granules));
+}
+
 void rig_check_totals(const struct rig *rig)
 {
 	u32 chunks = 0, largest = 0;

@@ -74,6 +74,9 @@ void rig_play(struct rig *rig, u64 dice, bool awkward)
 		rig_borrow(rig, (struct ba_range){ roll(&dice, total), granules },
 			   roll(&dice, granules + 1));
 	} else if (what == 18 && rig->planner) {
+		/* Planners remember what they found for the last size. */
+		if (rig->planned_granules && roll(&dice, 2))
+			granules = rig->planned_granules;
 		plan_and_drop(rig, granules, flags, roll(&dice, 12));
 	} else if (rig->nr_blocks) {
 		u32 offset = rig->blocks[roll(&dice, rig->nr_blocks)].range.offset;

@@ -153,7 +153,7 @@ u32 rig_alloc(struct rig *rig, u32 granules, u32 flags, bool movable)
 	u64 steps = ba_steps(rig->arena);
 	struct ba_range got = ba_alloc(rig->arena, granules, flags);
 
-	require_bounded(rig, steps, flags & BA_ALIGN_MASK);
+	require_bounded(rig, steps, false);
 	if (!(flags & BA_ALIGN_MASK))
 		rig_require(rig, !!got.granules == (granules <= largest));
 	rig_check_placement(rig, granules, flags, got);
@@ -248,8 +248,11 @@ const struct ba_plan *rig_plan(struct rig *rig, u32 granules, u32 flags)
 	while (!ba_planner_sync(rig->planner, rig->map))
 		;
 	plan = ba_plan_make(rig->planner, granules, flags);
+	rig->planned_granules = granules;
 	if (rig->config.defrag->complete && !rig->nr_awkward && !(flags & BA_ALIGN_MASK))
 		rig_require(rig, !!plan == (rounded <= rig->free_granules));
+	if (!(flags & BA_ALIGN_MASK))
+		rig_check_plan(rig, rounded, plan);
 	if (!plan)
 		return NULL;
 	rig_require(rig, plan->room.granules == rounded);

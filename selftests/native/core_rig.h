@@ -31,6 +31,7 @@ struct rig {
 	u32 nr_blocks;
 	u32 free_granules;
 	u32 nr_awkward; /* blocks that are fixed or aligned */
+	u32 planned_granules; /* the last request that was planned for */
 	bool flipped;
 
 	u64 moved_blocks;
@@ -82,6 +83,7 @@ u64 rig_random(u64 *state);
 /* The model. */
 bool rig_is_free(const struct rig *rig, struct ba_range range);
 void rig_check_placement(const struct rig *rig, u32 granules, u32 flags, struct ba_range got);
+void rig_check_plan(const struct rig *rig, u32 granules, const struct ba_plan *plan);
 void rig_check_totals(const struct rig *rig);
 
 #endif
