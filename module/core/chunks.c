@@ -15,6 +15,11 @@ void ba_chunks_lay_out(struct ba_chunks *chunks, struct ba_layout *layout, u32 g
 
 		chunks->least[order] = ba_carve(layout, nodes, sizeof(u32));
 	}
+	if (!chunks->nodes)
+		return;
+	/* What lies wholly past the arena's end is reserved for good. */
+	for (u32 node = chunks->first_leaf + ba_last_leaf(granules - 1); node > 1; node /= 2)
+		chunks->nodes[node ^ 1].reserved = !(node & 1);
 }
 
 static u32 node_at(const struct ba_chunks *chunks, u32 offset, u32 order)
@@ -47,21 +52,23 @@ void ba_chunks_leaf_changes(struct ba_chunks *chunks, u32 index, const struct ba
 void ba_chunks_reserve(struct ba_chunks *chunks, u32 offset, u32 order, bool reserved)
 {
 	u32 node = node_at(chunks, offset, ba_max(order, BA_LEAF_ORDER));
+	struct ba_chunk_node *nodes = chunks->nodes;
+	u32 affected = (2U << order) - 1;
 
 	if (order < BA_LEAF_ORDER) {
 		u64 *word = &chunks->reserved[offset >> BA_LEAF_ORDER];
-		u64 bits = ba_ones(1U << order) << (offset & 63);
+		u64 bits = ba_run_bits(offset, order);
 
 		*word = reserved ? *word | bits : *word & ~bits;
 	} else {
-		chunks->nodes[node].reserved = reserved;
+		nodes[node].reserved = reserved;
 	}
 	/* Above a stale node, one that is fresh never needed it. */
 	do {
 		ba_step(chunks->mirror);
-		chunks->nodes[node].fresh = 0;
+		nodes[node].fresh &= ~affected;
 		node >>= 1;
-	} while (chunks->nodes[node].fresh);
+	} while (nodes[node].fresh & affected);
 }
 
 /* Whether a node of @order is reserved or full, so that no chunk in it is of use. */
@@ -171,51 +178,43 @@ u32 ba_chunks_cost(const struct ba_chunks *chunks, u32 offset, u32 order)
 	return cost < size ? cost : BA_UNUSABLE;
 }
 
-/* Whether a node's least cost is plain without its children, as it is when it is empty or full. */
-static ba_inline bool settles(const struct ba_chunks *chunks, u32 node, u32 node_order, u32 order,
-			      u32 *least)
-{
-	u32 offset = node_offset(chunks, node, node_order);
-
-	if (is_shut(&chunks->nodes[node], node_order) || offset >= chunks->mirror->granules)
-		*least = BA_UNUSABLE;
-	else if (node_order == order)
-		*least = node_cost(chunks, node, order);
-	else if (node_order == BA_LEAF_ORDER)
-		*least = leaf_least(chunks, offset >> BA_LEAF_ORDER, order);
-	else
-		return false;
-	return true;
-}
-
 u32 ba_chunks_least(struct ba_chunks *chunks, u32 order)
 {
-	u32 *least = chunks->least[order], node_order = chunks->root_order;
+	u32 *least = chunks->least[order], fresh = 1U << order, turns = 0;
+	size_t first = node_at(chunks, 0, ba_max(order, BA_LEAF_ORDER)), node = 1;
 	struct ba_chunk_node *nodes = chunks->nodes;
-	u32 fresh = 1U << order, node = 1, turns = 0;
 
 	/* Depth first through the stale nodes, with the node's number for a stack. */
-	for (;;) {
-		ba_step(chunks->mirror);
-		if (!(nodes[node].fresh & fresh)) {
-			if (!settles(chunks, node, node_order, order, &least[node])) {
-				node *= 2;
-				node_order--;
-				continue;
-			}
-			nodes[node].fresh |= fresh;
-			if (!(++turns & 1023))
-				ba_relax();
-		}
-		for (; node & 1; node_order++) {
+	for (u32 node_order = chunks->root_order;; node ^= 1) {
+		u32 cost;
+
+		while (node < first && !(nodes[node].fresh & fresh) &&
+		       !is_shut(&nodes[node], node_order)) {
 			ba_step(chunks->mirror);
-			if (node == 1)
-				return least[1];
-			least[node / 2] = ba_min(least[node - 1], least[node]);
-			node /= 2;
-			nodes[node].fresh |= fresh;
+			node = 2 * node + !!(nodes[2 * node].fresh & fresh);
+			node_order--;
 		}
-		node++;
+		if (nodes[node].fresh & fresh)
+			cost = least[node];
+		else if (is_shut(&nodes[node], node_order))
+			cost = BA_UNUSABLE;
+		else if (order < BA_LEAF_ORDER)
+			cost = leaf_least(chunks, node - first, order);
+		else
+			cost = node_cost(chunks, node, order);
+
+		for (;; node /= 2, node_order++) {
+			ba_step(chunks->mirror);
+			least[node] = cost;
+			nodes[node].fresh |= fresh;
+			if (node == 1)
+				return cost;
+			if (!(nodes[node ^ 1].fresh & fresh))
+				break;
+			cost = ba_min(cost, least[node ^ 1]);
+		}
+		if (!(++turns & 1023))
+			ba_relax();
 	}
 }
 
@@ -258,7 +257,11 @@ u32 ba_chunks_after(const struct ba_chunks *chunks, u32 last, u32 order, u32 cos
 {
 	u32 offset = last + (1U << order),
 	    node = node_at(chunks, last, ba_max(order, BA_LEAF_ORDER));
-	u32 found = offset & 63 ? leaf_next(chunks, offset, order, cost) : BA_NONE;
+	u32 found = BA_NONE;
 
+	/* Most blocks that a plan moves are of order 0, which a constant makes cheap. */
+	if (offset & 63)
+		found = order ? leaf_next(chunks, offset, order, cost) :
+				leaf_next(chunks, offset, 0, 0);
 	return found != BA_NONE ? found : next_beyond(chunks, node, order, cost);
 }

@@ -49,7 +49,7 @@ void ba_chunks_lay_out(struct ba_chunks *chunks, struct ba_layout *layout, u32 g
 /* Call before the mirror takes @leaf as its leaf @index. */
 void ba_chunks_leaf_changes(struct ba_chunks *chunks, u32 index, const struct ba_leaf *leaf);
 
-/* Set a chunk aside, or put it back. */
+/* Set a chunk aside, or put it back. In between, no larger order may be searched. */
 void ba_chunks_reserve(struct ba_chunks *chunks, u32 offset, u32 order, bool reserved);
 
 /* The live granules in a chunk, or BA_UNUSABLE. */

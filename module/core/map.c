@@ -129,16 +129,3 @@ struct ba_block ba_mirror_prev(const struct ba_mirror *mirror, u32 offset)
 	}
 	return ba_mirror_block(mirror, index << BA_LEAF_ORDER | ba_log2_64(starts));
 }
-
-struct ba_range ba_mirror_gap(const struct ba_mirror *mirror, u32 offset, u32 end)
-{
-	offset = ba_max(offset, ba_block_end(ba_mirror_prev(mirror, offset)));
-	while (offset < end) {
-		struct ba_block block = ba_mirror_next(mirror, offset);
-
-		if (block.offset > offset)
-			return ba_range(offset, ba_min(block.offset, end) - offset);
-		offset = ba_block_end(block);
-	}
-	return BA_NO_RANGE;
-}

@@ -112,6 +112,27 @@ static inline u32 ba_block_end(struct ba_block block)
 struct ba_block ba_mirror_prev(const struct ba_mirror *mirror, u32 offset);
 
 /* The first free range from @offset up to @end, if there is one. */
-struct ba_range ba_mirror_gap(const struct ba_mirror *mirror, u32 offset, u32 end);
+static ba_inline struct ba_range ba_mirror_gap(const struct ba_mirror *mirror, u32 offset, u32 end)
+{
+	/* Up to its first block, a leaf may be covered by one from further down. */
+	if (!(mirror->leaves[offset >> BA_LEAF_ORDER].starts << (~offset & 63)))
+		offset = ba_max(offset, ba_block_end(ba_mirror_prev(mirror, offset)));
+	while (offset < end) {
+		const struct ba_leaf *leaf = &mirror->leaves[offset >> BA_LEAF_ORDER];
+		u64 unused = ~leaf->used >> (offset & 63);
+
+		ba_step(mirror);
+		if (!unused) {
+			offset = (offset | 63) + 1 + leaf->overhang;
+			continue;
+		}
+		offset += ba_ctz64(unused);
+		if (offset >= end)
+			break;
+		return ba_range(offset,
+				ba_min(ba_mirror_next(mirror, offset).offset, end) - offset);
+	}
+	return BA_NO_RANGE;
+}
 
 #endif

@@ -1,15 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 #include "sweep.h"
 
-static struct ba_range between(u32 a, u32 b)
+static ba_inline struct ba_range between(u32 packed, u32 edge, bool up)
 {
-	return ba_range(ba_min(a, b), ba_max(a, b) - ba_min(a, b));
+	return up ? ba_range(edge, packed - edge) : ba_range(packed, edge - packed);
 }
 
-u32 ba_sweep(struct ba_planner *planner, struct ba_request request, struct ba_sweep sweep)
+static ba_inline u32 sweep_towards(struct ba_planner *planner, struct ba_request request,
+				   struct ba_sweep sweep, bool up)
 {
 	u32 packed = sweep.start, seen = sweep.start, room = BA_NONE, turns = 0;
-	bool up = sweep.upwards;
 	struct ba_block block;
 
 	ba_plan_clear(planner);
@@ -21,14 +21,14 @@ u32 ba_sweep(struct ba_planner *planner, struct ba_request request, struct ba_sw
 			     ba_mirror_next(&planner->mirror, seen);
 		seen = up ? block.offset : ba_block_end(block);
 		facing = up ? block.granules : 0;
-		to = block.fixed ?
-			     block.offset :
-			     ba_fit(between(packed, seen), block.granules, block.align_order, up);
+		to = block.fixed ? block.offset :
+				   ba_fit(between(packed, seen, up), block.granules,
+					  block.align_order, up);
 		if (room == BA_NONE) {
 			u32 edge = (sweep.stops_at_room ? block.offset : to) + facing;
 
-			room = ba_fit(between(packed, edge), request.granules, request.align_order,
-				      up);
+			room = ba_fit(between(packed, edge, up), request.granules,
+				      request.align_order, up);
 			if (room != BA_NONE && sweep.stops_at_room)
 				break;
 		}
@@ -37,4 +37,10 @@ u32 ba_sweep(struct ba_planner *planner, struct ba_request request, struct ba_sw
 		packed = to + block.granules - facing;
 	} while (block.granules);
 	return room;
+}
+
+u32 ba_sweep(struct ba_planner *planner, struct ba_request request, struct ba_sweep sweep)
+{
+	return sweep.upwards ? sweep_towards(planner, request, sweep, true) :
+			       sweep_towards(planner, request, sweep, false);
 }
