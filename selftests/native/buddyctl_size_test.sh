@@ -108,4 +108,11 @@ bench_has_every_policy() {
 		gives '(.traces[0].ns_per_op.malloc * .traces[1].ns_per_op.malloc | sqrt) / .ns_per_op.malloc * 100 | round' 100
 }
 check "bench has every policy, a geometric mean, and names as text" bench_has_every_policy
+
+bench_without_malloc() {
+	echo "a 0 $((1 << 50))" >t
+	ASAN_OPTIONS+=:allocator_may_return_null=1 exits 0 bench t --granule 1G --policy knuth &&
+		said 'malloc cannot be timed' && same 'malloc - -' "$(grep ^malloc out | tr -s ' ')"
+}
+check "bench shows no figure for what it cannot time" bench_without_malloc
 plan

@@ -88,8 +88,8 @@ static void print_table(const struct options *options, const struct results *res
 		for (int trace = 0; trace < shown; trace++) {
 			const struct timing *row = row_of(results, trace);
 
-			printf(" %10.1f %6.2fx", row[i].ns_per_op,
-			       row[i].ns_per_op / row[0].ns_per_op);
+			printf(" %10s %7s", timing_words(row[i].ns_per_op, 1, "").text,
+			       timing_words(row[i].ns_per_op / row[0].ns_per_op, 2, "x").text);
 		}
 		putchar('\n');
 	}

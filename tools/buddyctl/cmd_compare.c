@@ -93,12 +93,12 @@ static void print_table(const struct comparison *comparison, const struct trace 
 	for (size_t i = 0; i < comparison->count; i++) {
 		const struct replay *replay = &comparison->replays[i];
 
-		printf("%-16s %-11s %8" PRIu64 " %11s %11s %11s %8.1f %8.1f\n",
+		printf("%-16s %-11s %8" PRIu64 " %11s %11s %11s %8.1f %8s\n",
 		       replay->setup.policy->name, defrag_name(replay->setup.defrag),
 		       replay->refused, human_bytes(replay->peak_live_bytes).text,
 		       human_bytes(replay->high_water_bytes).text,
 		       human_bytes(replay->moved_bytes).text, searched_mean(&replay->stats),
-		       comparison->timings[i].ns_per_op);
+		       timing_words(comparison->timings[i].ns_per_op, 1, "").text);
 	}
 	puts("\nSearched is the mean number of nodes that a request looked at. ns/op is the time of a\n"
 	     "request or a free on this machine, with room enough that nothing moves.");

@@ -4,6 +4,7 @@
 #include <limits.h>
 #include <malloc.h>
 #include <math.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -191,4 +192,13 @@ void time_trace(const struct trace *trace, struct timing *timings, size_t count)
 	free(contenders);
 	free(course.held);
 	free(course.steps);
+}
+
+struct words timing_words(double value, int decimals, const char *unit)
+{
+	struct words words = { "-" };
+
+	if (isfinite(value))
+		snprintf(words.text, sizeof(words.text), "%.*f%s", decimals, value, unit);
+	return words;
 }

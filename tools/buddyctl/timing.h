@@ -20,4 +20,7 @@ struct timing {
  */
 void time_trace(const struct trace *trace, struct timing *timings, size_t count);
 
+/* A time or a ratio for a table, or "-" where there was nothing to time. */
+struct words timing_words(double value, int decimals, const char *unit);
+
 #endif
