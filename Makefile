@@ -55,7 +55,7 @@ lint: ## run the linters; P='PATH...' picks files
 bench: ## run the benchmarks
 	@bench/run
 
-published: ## rerun the papers' experiments, and update docs/comparisons.md
+published: ## rerun the papers' experiments on our traces
 	@bench/published
 
 clean: ## remove what was built; cached kernels stay

@@ -277,8 +277,9 @@ u32 ba_tree_largest(const struct ba_arena *arena)
 static bool check_node(const struct ba_tree_node *nodes, u32 index)
 {
 	const struct ba_tree_node *node = &nodes[index];
-	bool sound = is_balanced(node) & (node->height == height_of(node));
+	bool sound = is_balanced(node);
 
+	sound &= node->height == height_of(node);
 	for (u32 side = 0; side < 2; side++) {
 		const struct ba_tree_node *child = &nodes[node->child[side]];
 
