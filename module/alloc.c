@@ -1,12 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* The fast path: check a request, and serve it under one hold of the arena's lock. */
-#include "arena.h"
+#include <linux/uaccess.h>
+
 #include "request.h"
 #include "trace.h"
 
 #define ALLOC_FLAGS (BUDDY_ARENA_ALLOC_NOWAIT | BUDDY_ARENA_ALLOC_ASYNC | BUDDY_ARENA_ALLOC_HIGH)
 
-int buddy_check_request(const struct buddy_arena *arena, const struct buddy_arena_alloc *args)
+inline int buddy_check_request(const struct buddy_arena *arena,
+			       const struct buddy_arena_alloc *args)
 {
 	u64 align = args->align_bytes;
 
@@ -19,7 +21,7 @@ int buddy_check_request(const struct buddy_arena *arena, const struct buddy_aren
 	return args->size > BIT_ULL(63) ? -EOVERFLOW : 0;
 }
 
-static void translate(const struct buddy_arena_alloc *args, struct buddy_want *want)
+static __always_inline void translate(const struct buddy_arena_alloc *args, struct buddy_want *want)
 {
 	u64 pages = (args->size + PAGE_SIZE - 1) >> PAGE_SHIFT;
 
@@ -35,8 +37,8 @@ static void translate(const struct buddy_arena_alloc *args, struct buddy_want *w
 	want->mobility = args->mobility;
 }
 
-void buddy_note_served(struct buddy_arena *arena, const struct buddy_want *want,
-		       const struct buddy_block *block, struct buddy_arena_alloc *args)
+inline void buddy_note_served(struct buddy_arena *arena, const struct buddy_want *want,
+			      const struct buddy_block *block, struct buddy_arena_alloc *args)
 {
 	lockdep_assert_held(&arena->lock);
 	args->handle = block->handle;
@@ -62,8 +64,9 @@ void buddy_note_refused(struct buddy_arena *arena, const struct buddy_want *want
 }
 
 /* There is no room now. Returns -EAGAIN if waiting or moving might make some. */
-static int judge_shortage(struct buddy_arena *arena, const struct buddy_want *want, u32 granules)
+static noinline int judge_shortage(struct buddy_arena *arena, const struct buddy_want *want)
 {
+	u32 granules = ba_round(buddy_policy(arena), want->granules);
 	u32 free = ba_free_granules(arena->core->space);
 	u32 coming = arena->granules_in[BUDDY_WIPING] + arena->reserved_granules;
 
@@ -77,8 +80,8 @@ static int judge_shortage(struct buddy_arena *arena, const struct buddy_want *wa
 }
 
 /* The user is over a limit. Returns -EAGAIN if that is only until its wipes have ended. */
-static int judge_excess(struct buddy_arena *arena, const struct buddy_account *account,
-			u32 granules)
+static noinline int judge_excess(struct buddy_arena *arena, const struct buddy_account *account,
+				 u32 granules)
 {
 	if (buddy_over_limit(arena, account, (s64)granules - account->wiping_granules,
 			     1 - (s64)account->wiping_handles))
@@ -86,24 +89,26 @@ static int judge_excess(struct buddy_arena *arena, const struct buddy_account *a
 	return arena->spare_handles ? -EAGAIN : -ENFILE;
 }
 
-static int take_free_memory(struct buddy_client *client, const struct buddy_want *want,
-			    struct ba_range *range)
+static __always_inline int take_free_memory(struct buddy_client *client,
+					    const struct buddy_want *want, struct ba_range *range)
 {
 	struct buddy_arena *arena = client->arena;
-	u32 granules = ba_round(buddy_policy(arena), want->granules);
 
-	if (unlikely(buddy_over_limit(arena, client->account, granules, 1)))
-		return judge_excess(arena, client->account, granules);
+	if (unlikely(arena->tunables.limit_bytes | arena->tunables.limit_handles)) {
+		u32 granules = ba_round(buddy_policy(arena), want->granules);
+
+		if (buddy_over_limit(arena, client->account, granules, 1))
+			return judge_excess(arena, client->account, granules);
+	}
 	if (unlikely(!arena->spare_handles))
 		return -ENFILE;
 
 	*range = ba_alloc(arena->core->space, want->granules, want->core_flags);
-	return likely(range->granules) ? 0 : judge_shortage(arena, want, granules);
+	return likely(range->granules) ? 0 : judge_shortage(arena, want);
 }
 
-/* Serve @want at once, or say why not. */
-int buddy_try_alloc(struct buddy_client *client, const struct buddy_want *want,
-		    struct buddy_arena_alloc *args)
+static __always_inline int try_alloc(struct buddy_client *client, const struct buddy_want *want,
+				     struct buddy_arena_alloc *args)
 {
 	struct buddy_arena *arena = client->arena;
 	struct buddy_block *block;
@@ -128,12 +133,18 @@ int buddy_try_alloc(struct buddy_client *client, const struct buddy_want *want,
 	return 0;
 }
 
-/* Carry out one struct buddy_arena_alloc. Its timeout runs from @since, or from now if that is 0. */
-int buddy_alloc(struct buddy_client *client, struct buddy_arena_alloc *args, ktime_t since,
-		bool killable)
+/* Serve @want at once, or say why not. */
+int buddy_try_alloc(struct buddy_client *client, const struct buddy_want *want,
+		    struct buddy_arena_alloc *args)
+{
+	return try_alloc(client, want, args);
+}
+
+static __always_inline int alloc(struct buddy_client *client, struct buddy_arena_alloc *args,
+				 ktime_t since, bool killable)
 {
 	struct buddy_arena *arena = client->arena;
-	struct buddy_want want;
+	struct buddy_want want __uninitialized;
 	bool wait;
 	int err;
 
@@ -148,11 +159,38 @@ int buddy_alloc(struct buddy_client *client, struct buddy_arena_alloc *args, kti
 
 	spin_lock(&arena->lock);
 	arena->stats.requests++;
-	err = buddy_try_alloc(client, &want, args);
+	err = try_alloc(client, &want, args);
 	wait = err == -EAGAIN && !(want.flags & BUDDY_ARENA_ALLOC_NOWAIT);
 	if (unlikely(err) && !wait)
 		buddy_note_refused(arena, &want, err);
 	spin_unlock(&arena->lock);
 
 	return unlikely(wait) ? buddy_request_submit(client, &want, args) : err;
+}
+
+/* Carry out one struct buddy_arena_alloc. Its timeout runs from @since, or from now if that is 0. */
+int buddy_alloc(struct buddy_client *client, struct buddy_arena_alloc *args, ktime_t since,
+		bool killable)
+{
+	return alloc(client, args, since, killable);
+}
+
+/* Here and not in ioctl.c, so that the whole of the fast path is one stack frame. */
+long buddy_alloc_ioctl(struct buddy_client *client, void __user *uarg)
+{
+	struct buddy_arena_alloc args __uninitialized;
+	int err;
+
+	if (copy_from_user(&args, uarg, sizeof(args)))
+		return -EFAULT;
+
+	err = alloc(client, &args, 0, false);
+	if (err)
+		return err;
+
+	if (copy_to_user(uarg, &args, sizeof(args))) {
+		buddy_free(client, args.handle, false);
+		return -EFAULT;
+	}
+	return 0;
 }

@@ -350,6 +350,7 @@ int buddy_account_charge_moves(struct buddy_arena *arena, struct buddy_account *
 int buddy_check_request(const struct buddy_arena *arena, const struct buddy_arena_alloc *args);
 int buddy_alloc(struct buddy_client *client, struct buddy_arena_alloc *args, ktime_t since,
 		bool killable);
+long buddy_alloc_ioctl(struct buddy_client *client, void __user *uarg);
 void buddy_note_served(struct buddy_arena *arena, const struct buddy_want *want,
 		       const struct buddy_block *block, struct buddy_arena_alloc *args);
 void buddy_note_refused(struct buddy_arena *arena, const struct buddy_want *want, int err);
@@ -369,7 +370,6 @@ int buddy_alloc_batch(struct buddy_client *client, void __user *array, u32 count
 /* block.c */
 int buddy_blocks_init(struct buddy_arena *arena, u32 max_blocks);
 void buddy_blocks_exit(struct buddy_arena *arena);
-struct buddy_block *buddy_handle_open(struct buddy_client *client, const struct buddy_want *want);
 void buddy_handle_close(struct buddy_block *block);
 struct buddy_block *buddy_handle_find(struct buddy_client *client, u64 handle);
 struct buddy_block *buddy_block_find(struct buddy_client *client, u64 handle);
@@ -377,9 +377,7 @@ struct buddy_block *buddy_block_find_lock(struct buddy_client *client, u64 handl
 struct buddy_block *buddy_block_at(struct buddy_arena *arena, u32 offset);
 void buddy_block_set_state(struct buddy_arena *arena, struct buddy_block *block,
 			   enum buddy_state state);
-void buddy_block_place(struct buddy_arena *arena, struct buddy_block *block, struct ba_range range);
 void buddy_block_relocate(struct buddy_arena *arena, struct buddy_block *block, u32 to);
-void buddy_block_resize(struct buddy_block *block, u32 granules);
 void buddy_return_range(struct buddy_arena *arena, struct ba_range range);
 void buddy_block_recycle(struct buddy_arena *arena, struct buddy_block *block);
 bool buddy_block_movable(const struct buddy_block *block);

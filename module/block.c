@@ -42,32 +42,6 @@ void buddy_blocks_exit(struct buddy_arena *arena)
 	vfree(arena->blocks);
 }
 
-/* The caller has seen that there is a spare handle, and goes on to give the entry a state. */
-struct buddy_block *buddy_handle_open(struct buddy_client *client, const struct buddy_want *want)
-{
-	struct buddy_arena *arena = client->arena;
-	struct buddy_block *block = list_first_entry(&arena->unused, struct buddy_block, link);
-
-	lockdep_assert_held(&arena->lock);
-	block->account = client->account;
-	block->contract = client->contract;
-	/* A contract has paid for its blocks in advance. */
-	if (!block->contract) {
-		arena->spare_handles--;
-		block->account->handles++;
-	}
-	list_move_tail(&block->link, &client->blocks);
-	block->handle += BIT_ULL(arena->index_bits);
-	block->client = client;
-	block->range.granules = 0;
-	block->mobility = block->contract ? BUDDY_ARENA_PINNED : want->mobility;
-	block->align_order = want->core_flags & BA_ALIGN_MASK;
-	block->mapped = false;
-	/* Whoever knows physical addresses can have a device write to any of its blocks. */
-	block->written = client->sees_phys;
-	return block;
-}
-
 /* Make the handle stale, and discard its events and its pins. */
 void buddy_handle_close(struct buddy_block *block)
 {
@@ -156,15 +130,6 @@ static void count_memory(struct buddy_arena *arena, const struct buddy_block *bl
 	}
 }
 
-void buddy_block_set_state(struct buddy_arena *arena, struct buddy_block *block,
-			   enum buddy_state state)
-{
-	lockdep_assert_held(&arena->lock);
-	count_memory(arena, block, -1);
-	block->state = state;
-	count_memory(arena, block, 1);
-}
-
 bool buddy_block_movable(const struct buddy_block *block)
 {
 	if (block->state != BUDDY_LIVE || block->pins || block->holds || block->excluded)
@@ -174,38 +139,13 @@ bool buddy_block_movable(const struct buddy_block *block)
 	       (block->mobility == BUDDY_ARENA_ASK && block->client);
 }
 
-static void enter_map(struct buddy_arena *arena, struct buddy_block *block)
-{
-	if (!arena->core->map)
-		return;
-	arena->block_at[block->range.offset] = block - arena->blocks;
-	ba_map_add(arena->core->map, block->range, block->align_order, buddy_block_movable(block));
-}
-
-/* Set the size of a block that has no memory, which is what its account is charged. */
-void buddy_block_resize(struct buddy_block *block, u32 granules)
-{
-	block->account->granules += granules - block->range.granules;
-	block->range.granules = granules;
-}
-
-/* Give a handle the memory that has been taken for it. */
-void buddy_block_place(struct buddy_arena *arena, struct buddy_block *block, struct ba_range range)
+void buddy_block_set_state(struct buddy_arena *arena, struct buddy_block *block,
+			   enum buddy_state state)
 {
 	lockdep_assert_held(&arena->lock);
-	block->window = NULL;
-	block->state = BUDDY_LIVE;
-	arena->nr_blocks++;
-	if (block->contract) {
-		block->range = range;
-		return;
-	}
-
-	buddy_block_resize(block, range.granules);
-	block->range.offset = range.offset;
+	count_memory(arena, block, -1);
+	block->state = state;
 	count_memory(arena, block, 1);
-	arena->peak_live_granules = max(arena->peak_live_granules, arena->granules_in[BUDDY_LIVE]);
-	enter_map(arena, block);
 }
 
 void buddy_block_relocate(struct buddy_arena *arena, struct buddy_block *block, u32 to)
@@ -214,7 +154,7 @@ void buddy_block_relocate(struct buddy_arena *arena, struct buddy_block *block, 
 	lockdep_assert_held(&arena->lock);
 	ba_map_remove(arena->core->map, block->range);
 	block->range.offset = to;
-	enter_map(arena, block);
+	buddy_enter_map(arena, block, block->range, buddy_block_movable(block));
 }
 
 /* To be called after any change to what buddy_block_movable() looks at. */

@@ -24,6 +24,11 @@
 #define BUDDY_IMPORT_DMA_BUF MODULE_IMPORT_NS("DMA_BUF")
 #endif
 
+/* Spares a variable the zeroing of CONFIG_INIT_STACK_ALL_ZERO, where the kernel offers that. */
+#ifndef __uninitialized
+#define __uninitialized
+#endif
+
 /* A platform driver's remove() used to return a value. */
 #if LINUX_VERSION_CODE < KERNEL_VERSION(6, 11, 0)
 #define BUDDY_DEFINE_REMOVE(fn)                              \

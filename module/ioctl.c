@@ -42,25 +42,6 @@ static long ioctl_info(struct buddy_client *client, void __user *uarg)
 	return copy_to_user(uarg, &info, sizeof(info)) ? -EFAULT : 0;
 }
 
-static long ioctl_alloc(struct buddy_client *client, void __user *uarg)
-{
-	struct buddy_arena_alloc args;
-	int err;
-
-	if (copy_from_user(&args, uarg, sizeof(args)))
-		return -EFAULT;
-
-	err = buddy_alloc(client, &args, 0, false);
-	if (err)
-		return err;
-
-	if (copy_to_user(uarg, &args, sizeof(args))) {
-		buddy_free(client, args.handle, false);
-		return -EFAULT;
-	}
-	return 0;
-}
-
 static long ioctl_free(struct buddy_client *client, void __user *uarg)
 {
 	struct buddy_arena_free args;
@@ -331,6 +312,6 @@ static noinline long ioctl_other(struct file *file, unsigned int cmd, void __use
 long buddy_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
 {
 	if (cmd == BUDDY_ARENA_IOC_ALLOC)
-		return ioctl_alloc(file->private_data, (void __user *)arg);
+		return buddy_alloc_ioctl(file->private_data, (void __user *)arg);
 	return ioctl_other(file, cmd, (void __user *)arg);
 }

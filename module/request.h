@@ -3,7 +3,7 @@
 #ifndef BUDDY_ARENA_REQUEST_H
 #define BUDDY_ARENA_REQUEST_H
 
-#include "arena.h"
+#include "block.h"
 
 /**
  * struct buddy_request - a request that waits
