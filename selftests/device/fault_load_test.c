@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 /*
- * Fails the allocations and user copies of a load. There are about a thousand, so by default only
+ * Fails the allocations and user copies of a load. There are hundreds, so by default only
  * a sample is tried, and FAULT_STRIDE=1 tries each.
  */
 #include <limits.h>
@@ -50,14 +50,34 @@ static bool nothing_is_left(void)
 }
 
 /* Returns the load's result, and sets @left as fault_disarm() does. */
-static int load_with_fault(int module, unsigned int nth, unsigned int *left)
+static int load_with_fault(int module, const char *params, unsigned int nth, unsigned int *left)
 {
 	int error;
 
 	fault_arm(nth);
-	error = syscall(SYS_finit_module, module, PARAMS, 0) ? -errno : 0;
+	error = syscall(SYS_finit_module, module, params, 0) ? -errno : 0;
 	*left = fault_disarm();
 	return error;
+}
+
+static unsigned int count_points(int module, const char *params, int result)
+{
+	unsigned int left;
+
+	must(load_with_fault(module, params, INT_MAX, &left) == result && !module_unload());
+	return INT_MAX - left;
+}
+
+/*
+ * The kernel warns if it cannot register a module's tracepoints, so start after that. It happens
+ * before the parameters are parsed, and many points before the driver is called.
+ */
+static unsigned int first_point(int module)
+{
+	unsigned int parsed = count_points(module, "expose_phys=maybe", -EINVAL);
+	unsigned int called = count_points(module, "name=one,too_many", -EINVAL);
+
+	return (parsed + called) / 2;
 }
 
 static void use_arena(unsigned int arena)
@@ -70,20 +90,20 @@ static void use_arena(unsigned int arena)
 
 TEST_F_TIMEOUT(loading, a_failure_leaves_nothing_behind, 3600)
 {
-	unsigned int points, stride, left, tried = 0, failures = 0;
+	unsigned int first, points, stride, left, tried = 0, failures = 0;
 	int module;
 
 	SKIP_WITHOUT_INJECTION();
 	module = open(module_path(), O_RDONLY);
-	ASSERT_EQ(0, load_with_fault(module, INT_MAX, &left));
-	ASSERT_EQ(0, module_unload());
-	points = INT_MAX - left;
+	points = count_points(module, PARAMS, 0);
+	first = first_point(module);
+	points -= first;
 	stride = setting("FAULT_STRIDE", points / SAMPLES) ?: 1;
 
 	/* The number of points varies a little from load to load, so go on until one is missed. */
-	for (unsigned int nth = 1; !tried || !left; nth += stride) {
+	for (unsigned int nth = first; !tried || !left; nth += stride) {
 		__s64 before = spare_bytes();
-		int error = load_with_fault(module, nth, &left);
+		int error = load_with_fault(module, PARAMS, nth, &left);
 
 		tried++;
 		failures += !!error;
