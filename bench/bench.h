@@ -1,0 +1,111 @@
+/* SPDX-License-Identifier: MIT */
+/* buddy-bench. It measures nanoseconds, which under QEMU's icount are instructions. */
+#ifndef BENCH_H
+#define BENCH_H
+
+#include <buddy_arena.h>
+#include <stdbool.h>
+#include <stdio.h>
+
+#include "adversary.h"
+#include "buddy_bench.h"
+#include "util.h"
+
+#define KIB(count) ((u64)(count) << 10)
+#define MIB(count) ((u64)(count) << 20)
+
+struct options {
+	const char *device;
+	const char *small_device; /* a tenth of the size, or NULL */
+	const char *cma_heap;
+	char *const *traces;
+	int nr_traces;
+};
+
+extern struct options options;
+
+/* Each prints one table. */
+void table_ioctl(void);
+void table_cycle(void);
+void table_worst(void);
+void table_growth(void);
+void table_core(void);
+void table_planning(void);
+void table_holds(void);
+void table_heap(void);
+
+/* measure.c */
+u64 median(u64 *samples, size_t count);
+u64 page_bytes(void);
+
+/* Fill most of the available memory with anonymous pages, and let them go again. */
+void pressure_begin(void);
+void pressure_end(void);
+u64 cma_free_bytes(void);
+
+/* table.c: Markdown, a cell at a time. A figure of 0 is one that could not be measured. */
+void table_head(const char *columns);
+void cell(const char *format, ...) PRINTF(1);
+void cell_count(u64 count);
+void cell_ratio(double ours, double theirs);
+void end_row(void);
+
+/* End a row with three cells: the ratio, its limit (0 for none), and whether that is met. */
+void end_row_at_most(double ours, double theirs, double limit);
+void end_row_below(double ours, double theirs, double limit);
+
+const char *size_text(u64 bytes);
+
+/* device.c */
+
+/* A client that is not told physical addresses, so that only blocks which it maps are wiped. */
+int device_open(const char *path);
+struct buddy_arena_info device_info(int fd);
+struct buddy_arena_alloc device_alloc(int fd, u64 bytes, u32 mobility);
+void device_free(int fd, u64 handle);
+u64 device_mmap_offset(int fd, u64 handle);
+
+/* Returns the settings that it replaced. */
+struct buddy_arena_config device_configure(int fd, const struct buddy_arena_config *config);
+struct buddy_arena_config device_set_policy(int fd, const char *policy, const char *defrag);
+
+/* Call the benchmark's module, or end the program saying why not. */
+void module_call(unsigned long command, void *args, const char *what);
+
+/* The median, or 0 without the module. */
+u64 empty_ioctl_ns(void);
+
+/* client.c: the device as an adversary's victim */
+struct costs {
+	u64 alloc_ns;
+	u64 free_ns;
+	u64 interrupted_ns; /* of the calls that a timer tick fell into, and the two above leave out */
+	const char *input; /* the one that caused alloc_ns */
+};
+
+struct client {
+	struct victim victim;
+	int fd;
+	u64 max_align_bytes;
+	u64 *handle_at;
+	const char *input;
+	struct costs most;
+};
+
+void client_open(struct client *client, const char *path);
+void client_close(struct client *client);
+void client_play(struct client *client, const struct worst_input *input, u32 blocks);
+
+/* ops.c */
+struct ops {
+	const char *name;
+	struct bench_op *list;
+	u32 count;
+	u32 nr_slots;
+	u64 peak_granules; /* with sizes as powers of two */
+};
+
+/* A trace's requests and frees, with sizes in granules. What it leaves live is freed last. */
+void ops_load(struct ops *ops, const char *path, u32 granule_bytes);
+
+#endif

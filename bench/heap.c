@@ -1,0 +1,169 @@
+// SPDX-License-Identifier: MIT
+/* Each operation of the core and of three mallocs in userspace, timed alone. */
+#include <dlfcn.h>
+#include <err.h>
+#include <limits.h>
+#include <malloc.h>
+#include <math.h>
+#include <stdlib.h>
+
+#include "bench.h"
+
+#define GRANULE_BYTES 16
+
+/* An operation costs the least that it did in these, which leaves out interrupts and warming up. */
+#define PASSES 3
+
+/* A policy, or with none, a malloc. */
+struct contender {
+	const char *name;
+	const struct ba_policy *policy;
+	void *(*malloc)(size_t bytes);
+	void (*free)(void *memory);
+};
+
+union slot {
+	struct ba_range range;
+	void *memory;
+};
+
+static u64 clock_cost_ns(void)
+{
+	u64 samples[15];
+
+	for (size_t i = 0; i < LENGTH(samples); i++) {
+		u64 start_ns = now_ns();
+
+		samples[i] = now_ns() - start_ns;
+	}
+	return median(samples, LENGTH(samples));
+}
+
+static u64 core_op_ns(struct ba_arena *arena, u32 granules, union slot *slot)
+{
+	u64 start_ns;
+
+	if (granules) {
+		start_ns = now_ns();
+		slot->range = ba_alloc(arena, granules, 0);
+		return now_ns() - start_ns;
+	}
+	if (!slot->range.granules)
+		errx(2, "a request was refused");
+	start_ns = now_ns();
+	ba_free(arena, slot->range);
+	return now_ns() - start_ns;
+}
+
+static u64 malloc_op_ns(const struct contender *contender, u32 granules, union slot *slot)
+{
+	void *old = slot->memory;
+	u64 start_ns;
+
+	slot->memory = NULL;
+	start_ns = now_ns();
+	if (granules)
+		slot->memory = contender->malloc((size_t)granules * GRANULE_BYTES);
+	else
+		contender->free(old);
+	return now_ns() - start_ns;
+}
+
+static void play(const struct contender *contender, const struct ops *ops, u64 *least_ns)
+{
+	struct ba_config config = { .policy = contender->policy,
+				    .granules = 2 * ops->peak_granules };
+	void *metadata = contender->policy ? xcalloc(1, ba_arena_bytes(&config)) : NULL;
+	union slot *slots = xcalloc(ops->nr_slots, sizeof(*slots));
+
+	for (int pass = 0; pass < PASSES; pass++) {
+		struct ba_arena *arena =
+			contender->policy ? ba_arena_init(metadata, &config) : NULL;
+
+		for (u32 i = 0; i < ops->count; i++) {
+			const struct bench_op *op = &ops->list[i];
+			u64 ns = contender->policy ?
+					 core_op_ns(arena, op->granules, &slots[op->slot]) :
+					 malloc_op_ns(contender, op->granules, &slots[op->slot]);
+
+			if (!pass || ns < least_ns[i])
+				least_ns[i] = ns;
+		}
+	}
+	free(slots);
+	free(metadata);
+}
+
+static void heap_row(const struct contender *contender, const struct ops *traces)
+{
+	u64 clock_ns = clock_cost_ns();
+	double log_sum = 0;
+
+	cell(contender->policy ? "`%s`" : "%s", contender->name);
+	for (const struct ops *ops = traces; ops < traces + options.nr_traces; ops++) {
+		u64 *least_ns = xcalloc(ops->count, sizeof(*least_ns));
+		u64 total_ns = 0, most_ns = 0;
+
+		play(contender, ops, least_ns);
+		for (u32 i = 0; i < ops->count; i++) {
+			u64 ns = least_ns[i] > clock_ns ? least_ns[i] - clock_ns : 0;
+
+			total_ns += ns;
+			most_ns = ns > most_ns ? ns : most_ns;
+		}
+		log_sum += log((double)total_ns / ops->count);
+		cell_count(most_ns);
+		free(least_ns);
+	}
+	cell("%.0f", exp(log_sum / options.nr_traces));
+	end_row();
+}
+
+static void library_row(const char *name, const char *file, const struct ops *traces)
+{
+	void *library = dlopen(file, RTLD_NOW | RTLD_LOCAL);
+	struct contender contender = { .name = name };
+
+	if (!library) {
+		warnx("leaving out %s: %s", name, dlerror());
+		return;
+	}
+	contender.malloc = dlsym(library, "malloc");
+	contender.free = dlsym(library, "free");
+	heap_row(&contender, traces);
+}
+
+void table_heap(void)
+{
+	struct ops *traces = xcalloc(options.nr_traces, sizeof(*traces));
+	char *columns;
+	size_t length;
+	FILE *head = open_memstream(&columns, &length);
+
+	if (!head)
+		err(2, "open_memstream");
+	fprintf(head, "Allocator");
+	for (int i = 0; i < options.nr_traces; i++) {
+		ops_load(&traces[i], options.traces[i], GRANULE_BYTES);
+		fprintf(head, " | Most, %s", traces[i].name);
+	}
+	fprintf(head, " | Mean");
+	fclose(head);
+	table_head(columns);
+	free(columns);
+
+	/* glibc then keeps its memory, and makes no system call after the first pass. */
+	mallopt(M_TRIM_THRESHOLD, INT_MAX);
+	mallopt(M_MMAP_MAX, 0);
+	for (const struct ba_policy *const *policy = ba_policies; *policy; policy++)
+		if ((*policy)->bounded)
+			heap_row(&(struct contender){ .name = (*policy)->name, .policy = *policy },
+				 traces);
+	heap_row(&(struct contender){ "glibc", NULL, malloc, free }, traces);
+	library_row("mimalloc", "libmimalloc.so.2", traces);
+	library_row("jemalloc", "libjemalloc.so.2", traces);
+
+	for (int i = 0; i < options.nr_traces; i++)
+		free(traces[i].list);
+	free(traces);
+}

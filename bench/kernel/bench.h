@@ -1,0 +1,19 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#ifndef BENCH_KERNEL_H
+#define BENCH_KERNEL_H
+
+#include <linux/module.h>
+
+#include "buddy_bench.h"
+
+/* Keeps a mistake in the program from asking for all of the machine's memory. */
+#define BENCH_MAX_ITEMS (1U << 22)
+
+int bench_replay(struct bench_replay *args);
+int bench_plan(struct bench_plan *args);
+int bench_read_holds(struct bench_holds __user *user);
+
+void bench_hold_begin(const char *holder);
+void bench_hold_end(void);
+
+#endif

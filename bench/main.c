@@ -1,0 +1,89 @@
+// SPDX-License-Identifier: MIT
+/* buddy-bench's command line. */
+#include <err.h>
+#include <getopt.h>
+#include <stdlib.h>
+
+#include "bench.h"
+
+struct options options = { .device = "/dev/buddy_arena0", .cma_heap = "/dev/dma_heap/reserved" };
+
+static const struct table {
+	const char *name;
+	void (*print)(void);
+	bool takes_traces;
+	const char *summary;
+} tables[] = {
+	{ "ioctl", table_ioctl, false,
+	  "median allocation, beside an empty ioctl and the CMA heap" },
+	{ "cycle", table_cycle, false, "allocate, map, touch and free 1 MiB, beside the CMA heap" },
+	{ "worst", table_worst, false, "each policy's costliest call; needs an empty arena" },
+	{ "growth", table_growth, false, "how that grows with blocks, arena and memory pressure" },
+	{ "core", table_core, true, "the core beside genalloc and drm_buddy" },
+	{ "planning", table_planning, false, "a plan beside the copies that it orders" },
+	{ "holds", table_holds, false, "the longest holds of the arena's lock" },
+	{ "heap", table_heap, true, "single operations in userspace, beside three mallocs" },
+};
+
+static _Noreturn void usage(FILE *out, int status)
+{
+	fprintf(out,
+		"usage: buddy-bench [OPTION]... TABLE [TRACE]...\n\n"
+		"Prints a table, in nanoseconds. Some fill most of the free memory for a while.\n\n");
+	for (size_t i = 0; i < LENGTH(tables); i++)
+		fprintf(out, "  %-8s %-9s %s\n", tables[i].name,
+			tables[i].takes_traces ? "TRACE..." : "", tables[i].summary);
+	fprintf(out,
+		"\n  --device PATH        the arena (default: %s)\n"
+		"  --small-device PATH  one of a tenth of its size, for growth\n"
+		"  --cma-heap PATH      default: %s\n",
+		options.device, options.cma_heap);
+	exit(status);
+}
+
+static void parse_options(int argc, char **argv)
+{
+	static const struct option known[] = {
+		{ "device", required_argument, NULL, 'd' },
+		{ "small-device", required_argument, NULL, 's' },
+		{ "cma-heap", required_argument, NULL, 'c' },
+		{ "help", no_argument, NULL, 'h' },
+		{},
+	};
+
+	for (int option; (option = getopt_long(argc, argv, "h", known, NULL)) != -1;) {
+		if (option == 'd')
+			options.device = optarg;
+		else if (option == 's')
+			options.small_device = optarg;
+		else if (option == 'c')
+			options.cma_heap = optarg;
+		else if (option == 'h')
+			usage(stdout, 0);
+		else
+			usage(stderr, 2);
+	}
+	if (optind == argc)
+		usage(stderr, 2);
+	options.traces = argv + optind + 1;
+	options.nr_traces = argc - optind - 1;
+}
+
+int main(int argc, char **argv)
+{
+	static char buffer[1 << 16];
+
+	parse_options(argc, argv);
+	for (const struct table *table = tables; table < tables + LENGTH(tables); table++) {
+		if (strcmp(table->name, argv[optind]) != 0)
+			continue;
+		if (table->takes_traces != (options.nr_traces > 0))
+			errx(2, "%s takes %s", table->name,
+			     table->takes_traces ? "one or more traces" : "no trace");
+		/* Output would bring interrupts of its own into the measurements. */
+		setvbuf(stdout, buffer, _IOFBF, sizeof(buffer));
+		table->print();
+		return fflush(stdout) ? 2 : 0;
+	}
+	errx(2, "no table is named '%s'; see --help", argv[optind]);
+}
