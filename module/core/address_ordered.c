@@ -122,12 +122,10 @@ static ba_noinline void promote(struct tier *tier, u32 index, u64 word)
 	file(tier, index, run);
 }
 
-/* Take @bits out of a word, and return @block. */
-static ba_inline struct ba_range shrink(struct tier *tier, u32 index, u64 bits,
+/* Store a word that has lost bits, and return @block. */
+static ba_inline struct ba_range shrink(struct tier *tier, u32 index, u64 word,
 					struct ba_range block)
 {
-	u64 word = tier->words[index] ^ bits;
-
 	tier->words[index] = word;
 	return ba_find_run(word, tier->ranks[index] - 1UL) ? block :
 							     demote(tier, index, word, block);
@@ -180,7 +178,7 @@ static ba_inline void release_in(struct address_ordered *ao, u32 t, u32 offset, 
 	add_units(ao, t, unit, ba_run_bits(unit, order - tier_order(t)));
 }
 
-/* How many joins freeing a block would take. As many splits made it, if it is new. */
+/* How many joins freeing a block would take. */
 static ba_inline u32 joins_of(const struct address_ordered *ao, u32 offset, u32 order)
 {
 	u32 t = order / BA_WORD_ORDERS, unit = offset >> tier_order(t);
@@ -205,10 +203,11 @@ static ba_inline bool listed(const struct ba_arena *arena, u32 offset, u32 order
 static void unlist(struct ba_arena *arena, u32 offset, u32 order)
 {
 	u32 t = order / BA_WORD_ORDERS, unit = offset >> tier_order(t);
+	struct tier *tier = &((struct address_ordered *)arena)->tiers[t];
 
 	ba_step(arena);
-	shrink(&((struct address_ordered *)arena)->tiers[t], unit >> 6,
-	       ba_run_bits(unit, order - tier_order(t)), BA_NO_RANGE);
+	shrink(tier, unit >> 6, tier->words[unit >> 6] ^ ba_run_bits(unit, order - tier_order(t)),
+	       BA_NO_RANGE);
 }
 
 /* Only the counters want to know the joins. */
@@ -243,13 +242,17 @@ static ba_noinline struct ba_range alloc_aligned(struct ba_arena *arena, u32 ord
 }
 
 /* Take the lowest run from a word of tier @t that has one. */
-static ba_inline struct ba_range take_run(struct address_ordered *ao, u32 t, u32 index, u32 run)
+static ba_inline struct ba_range take_run(struct address_ordered *ao, u32 t, u32 index, u32 run,
+					  bool counted)
 {
 	struct tier *tier = &ao->tiers[t];
-	u32 bit = ba_lowest_run(tier->words[index], run), granules = 1U << tier_order(t) << run;
+	u64 word = tier->words[index];
+	u32 bit = ba_lowest_run(word, run), granules = 1U << tier_order(t) << run;
 
+	if (counted)
+		ba_count_alloc(&ao->arena, 0, ba_run_from(word, bit) - run, 1);
 	ao->arena.free_granules -= granules;
-	return shrink(tier, index, ba_run_bits(bit, run),
+	return shrink(tier, index, word ^ ba_run_bits(bit, run),
 		      ba_range((index << 6 | bit) << tier_order(t), granules));
 }
 
@@ -278,70 +281,97 @@ static ba_inline struct tier *find_above(struct address_ordered *ao, struct tier
 	}
 }
 
-/* Serve a request for which a wholly free word may be lower than word @index of its tier. */
+/* Serve a request from the lowest free unit of the tier that is @climb above tier @t. */
+static ba_inline struct ba_range split_unit(struct address_ordered *ao, u32 t, u32 climb, u32 run)
+{
+	struct tier *home = &ao->tiers[t], *holder = home + climb, *tier = holder;
+	struct ba_range block = { home->above << 6 << tier_order(t), 1U << tier_order(t) << run };
+	u32 unit = holder[-1].above;
+	u64 word = holder->words[unit >> 6];
+
+	if (ao->arena.stats)
+		ba_count_alloc(&ao->arena, 0,
+			       tier_order(climb) + ba_run_from(word, unit & 63) - run, climb + 1);
+	ao->arena.free_granules -= block.granules;
+	while (climb--) {
+		u32 index = (--tier)->above++;
+
+		ba_step(&ao->arena);
+		tier->words[index] = ~ba_run_bits(0, climb ? 0 : run);
+		file(tier, index, BA_WORD_ORDERS - 1);
+	}
+	return shrink(holder, unit >> 6, word & (word - 1), block);
+}
+
+static ba_noinline struct ba_range alloc_far_above(struct address_ordered *ao, u32 t, u32 index,
+						   u32 run)
+{
+	struct tier *home = &ao->tiers[t], *holder = find_above(ao, home);
+
+	if (index <= home->above)
+		return take_run(ao, t, index, run, ao->arena.stats);
+	return home->above == NO_WORD ? BA_NO_RANGE : split_unit(ao, t, holder - home, run);
+}
+
+/*
+ * Serve a request for which a wholly free word may be lower than word @index of its tier. As an
+ * arena fills, the next tier has the very word that the bound names.
+ */
 static ba_noinline struct ba_range alloc_above(struct address_ordered *ao, u32 t, u32 index,
 					       u32 run)
 {
-	struct tier *home = &ao->tiers[t], *tier = find_above(ao, home);
-	struct ba_range block;
+	const struct tier *home = &ao->tiers[t];
+	u32 unit = home->above;
 
-	if (index <= home->above)
-		return take_run(ao, t, index, run);
-	if (home->above == NO_WORD)
-		return BA_NO_RANGE;
-
-	block = ba_range(home->above << 6 << tier_order(t), 1U << tier_order(t) << run);
-	ao->arena.free_granules -= block.granules;
-	shrink(tier, tier[-1].above >> 6, ba_bit(tier[-1].above), block);
-	do {
-		ba_step(&ao->arena);
-		index = (--tier)->above++;
-		tier->words[index] = ~ba_run_bits(0, tier == home ? run : 0);
-		file(tier, index, BA_WORD_ORDERS - 1);
-	} while (tier != home);
-	return block;
+	if (unit < ao->arena.granules >> tier_order(t) >> 6 &&
+	    home[1].words[unit >> 6] & ba_bit(unit))
+		return split_unit(ao, t, 1, run);
+	return alloc_far_above(ao, t, index, run);
 }
 
-static ba_inline struct ba_range alloc_in(struct address_ordered *ao, u32 t, u32 run)
+static ba_inline struct ba_range alloc_in(struct address_ordered *ao, u32 t, u32 run, bool counted)
 {
 	u32 index = lowest_word(&ao->tiers[t], run);
 
 	ba_step(&ao->arena);
 	if (ba_unlikely(index > ao->tiers[t].above))
 		return alloc_above(ao, t, index, run);
-	return take_run(ao, t, index, run);
+	return take_run(ao, t, index, run, counted);
 }
 
 static ba_noinline struct ba_range alloc_any(struct ba_arena *arena, u32 granules, u32 flags)
 {
-	struct address_ordered *ao = (struct address_ordered *)arena;
-	u32 order = ba_order(granules), t = order / BA_WORD_ORDERS, splits;
-	struct ba_range block;
+	u32 order = ba_order(granules), t = order / BA_WORD_ORDERS;
 
 	if (ba_unlikely((flags & BA_ALIGN_MASK) > order))
 		return alloc_aligned(arena, order, flags);
-	block = alloc_in(ao, t, order - tier_order(t));
-	if (arena->stats && block.granules) {
-		splits = joins_of(ao, block.offset, order);
-		ba_count_alloc(arena, 0, splits, (order + splits) / BA_WORD_ORDERS - t + 1);
-	}
-	return block;
+	return alloc_in((struct address_ordered *)arena, t, order - tier_order(t), arena->stats);
 }
 
 /* The two lowest tiers serve nearly every request, so each has its own copy of the short path. */
-struct ba_range ba_ordered_alloc(struct ba_arena *arena, u32 granules, u32 flags)
+static ba_inline struct ba_range alloc_plain(struct ba_arena *arena, u32 granules, bool counted)
 {
 	static const u8 runs[32] = { 0, 1, 2, 2, 3, 3, 3, 3, 4, 4, 4, 4, 4, 4, 4, 4,
 				     5, 5, 5, 5, 5, 5, 5, 5, 5, 5, 5, 5, 5, 5, 5, 5 };
 	struct address_ordered *ao = (struct address_ordered *)arena;
 
-	if (flags || arena->stats)
-		return alloc_any(arena, granules, flags);
 	if (granules <= 32)
-		return alloc_in(ao, 0, runs[granules - 1]);
+		return alloc_in(ao, 0, runs[granules - 1], counted);
 	if (granules <= 32 * 64)
-		return alloc_in(ao, 1, runs[(granules - 1) / 64]);
-	return alloc_any(arena, granules, flags);
+		return alloc_in(ao, 1, runs[(granules - 1) / 64], counted);
+	return alloc_any(arena, granules, 0);
+}
+
+static ba_noinline struct ba_range alloc_counted(struct ba_arena *arena, u32 granules)
+{
+	return alloc_plain(arena, granules, true);
+}
+
+struct ba_range ba_ordered_alloc(struct ba_arena *arena, u32 granules, u32 flags)
+{
+	if (flags)
+		return alloc_any(arena, granules, flags);
+	return arena->stats ? alloc_counted(arena, granules) : alloc_plain(arena, granules, false);
 }
 
 static ba_noinline void free_any(struct ba_arena *arena, struct ba_range block)

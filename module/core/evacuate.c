@@ -111,6 +111,7 @@ static void evict(struct ba_evacuation *ev, struct ba_block block)
 	ev->evictees[ev->nr_evictees] = (struct ba_evictee){ block.offset, BA_NONE, next };
 	ev->first[order] = ev->nr_evictees++;
 	ev->orders |= 1U << order;
+	ev->aligned_orders |= (u32)(block.align_order > order) << order;
 }
 
 /* Choose a chunk, reserve it, and evict its blocks. */
@@ -156,6 +157,30 @@ static u32 place_order(struct ba_evacuation *ev, u32 order, bool aligned, ba_cho
 	return BA_NONE;
 }
 
+/*
+ * Single granules come last, and every defragmenter gives them the lowest free ones. So one pass
+ * places them all, and need reserve nothing.
+ */
+static u32 place_granules(struct ba_evacuation *ev)
+{
+	u32 to = ba_chunks_least(&ev->chunks, 0) ? BA_NONE : ba_chunks_next(&ev->chunks, 0, 0, 0);
+
+	for (u32 i = ev->first[0], turns = 0;; to = ba_chunks_after(&ev->chunks, to, 0, 0)) {
+		ba_plan_turn(&ev->planner, &turns);
+		if (to == BA_NONE)
+			return ev->evictees[i].from;
+		ev->evictees[i].to = to;
+		i = ev->evictees[i].next;
+		if (i == BA_NONE)
+			return BA_NONE;
+	}
+}
+
+static bool needs_reserving(const struct ba_evacuation *ev, u32 order)
+{
+	return order || ev->aligned_orders & 1;
+}
+
 /* Returns the start of a block that found no place, or BA_NONE. */
 static u32 place_evictees(struct ba_evacuation *ev, ba_choose_chunk choose)
 {
@@ -164,9 +189,11 @@ static u32 place_evictees(struct ba_evacuation *ev, ba_choose_chunk choose)
 	for (u32 orders = ev->orders; orders && stuck == BA_NONE;) {
 		u32 order = ba_log2(orders);
 
-		stuck = place_order(ev, order, true, choose);
+		if (ev->aligned_orders >> order & 1)
+			stuck = place_order(ev, order, true, choose);
 		if (stuck == BA_NONE)
-			stuck = place_order(ev, order, false, choose);
+			stuck = needs_reserving(ev, order) ? place_order(ev, order, false, choose) :
+							     place_granules(ev);
 		orders = ev->orders & ((1U << order) - 1);
 	}
 	return stuck;
@@ -187,11 +214,13 @@ static void list_moves(struct ba_evacuation *ev)
 			ba_plan_turn(&ev->planner, &turns);
 			if (evictee->to == BA_NONE)
 				continue;
-			ba_chunks_reserve(&ev->chunks, evictee->to, order, false);
+			if (needs_reserving(ev, order))
+				ba_chunks_reserve(&ev->chunks, evictee->to, order, false);
 			ba_plan_add(&ev->planner, evictee->from, evictee->to, 1U << order);
 		}
 	}
 	ev->nr_evictees = 0;
+	ev->aligned_orders = 0;
 }
 
 /*

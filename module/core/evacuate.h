@@ -26,6 +26,7 @@ struct ba_evictee {
  * @evictees: every block that the plan moves
  * @nr_evictees: how many
  * @orders: those that have evictees
+ * @aligned_orders: those that have one with a stricter alignment than its size
  * @first: the list of each
  * @banned: the starts of movable blocks that count as fixed until the plan is made
  * @ceiling: no chunk may hold a block of this order or more
@@ -38,6 +39,7 @@ struct ba_evacuation {
 	struct ba_evictee *evictees;
 	u32 nr_evictees;
 	u32 orders;
+	u32 aligned_orders;
 	u32 first[BA_ORDERS];
 	struct ba_bitmap banned;
 	u32 ceiling;

@@ -34,38 +34,32 @@ struct ba_map *ba_map_init_zeroed(void *metadata, u32 granules)
 	return map_lay_out(&(struct ba_layout){ .base = metadata, .zeroed = true }, granules);
 }
 
-static ba_inline struct ba_leaf *leaf_to_change(struct ba_map *map, struct ba_range block)
-{
-	u32 index = block.offset >> BA_LEAF_ORDER;
-
-	ba_bitmap_set(&map->changed, index);
-	return &map->leaves[index];
-}
-
 void ba_map_add(struct ba_map *map, struct ba_range block, u32 align_order, bool movable)
 {
-	struct ba_leaf *leaf = leaf_to_change(map, block);
-	u32 end = (block.offset & 63) + block.granules;
+	u32 index = block.offset >> BA_LEAF_ORDER, end = (block.offset & 63) + block.granules;
+	struct ba_leaf *leaf = &map->leaves[index];
 	u64 start = ba_bit(block.offset);
 
+	if (ba_unlikely(align_order)) {
+		leaf->aligned |= start;
+		map->align_orders[block.offset] = align_order;
+	}
+	if (!movable)
+		leaf->fixed |= start;
 	leaf->starts |= start;
-	leaf->fixed |= movable ? 0 : start;
 	if (end < BA_LEAF_GRANULES) {
 		leaf->used |= ba_bit(end) - start;
 	} else {
 		leaf->used |= -start;
 		leaf->overhang = end - BA_LEAF_GRANULES;
 	}
-	if (align_order) {
-		leaf->aligned |= start;
-		map->align_orders[block.offset] = align_order;
-	}
+	ba_bitmap_set(&map->changed, index);
 }
 
 void ba_map_remove(struct ba_map *map, struct ba_range block)
 {
-	struct ba_leaf *leaf = leaf_to_change(map, block);
-	u32 end = (block.offset & 63) + block.granules;
+	u32 index = block.offset >> BA_LEAF_ORDER, end = (block.offset & 63) + block.granules;
+	struct ba_leaf *leaf = &map->leaves[index];
 	u64 start = ba_bit(block.offset);
 
 	leaf->starts &= ~start;
@@ -77,14 +71,17 @@ void ba_map_remove(struct ba_map *map, struct ba_range block)
 		leaf->used &= start - 1;
 		leaf->overhang = 0;
 	}
+	ba_bitmap_set(&map->changed, index);
 }
 
 void ba_map_set_movable(struct ba_map *map, struct ba_range block, bool movable)
 {
-	struct ba_leaf *leaf = leaf_to_change(map, block);
+	u32 index = block.offset >> BA_LEAF_ORDER;
+	struct ba_leaf *leaf = &map->leaves[index];
 	u64 start = ba_bit(block.offset);
 
 	leaf->fixed = movable ? leaf->fixed & ~start : leaf->fixed | start;
+	ba_bitmap_set(&map->changed, index);
 }
 
 void ba_mirror_lay_out(struct ba_mirror *mirror, struct ba_layout *layout, u32 granules, u64 *steps)

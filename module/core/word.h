@@ -68,4 +68,13 @@ static ba_inline u32 ba_run_around(u64 word, u32 bit)
 	return ba_log2(ba_min(above ^ bit, below ^ bit));
 }
 
+/*
+ * The same for a run that starts at @bit, as the lowest of an order does. It ends at the first used
+ * bit, or where its alignment does.
+ */
+static ba_inline u32 ba_run_from(u64 word, u32 bit)
+{
+	return ba_ctz32(bit | 1U << ba_log2(ba_ctz64(~(word >> bit))));
+}
+
 #endif
