@@ -49,7 +49,7 @@ static ba_inline void hang(struct ba_tree *tree, u32 parent, size_t side, u32 in
 }
 
 /* Lift the child on @side above its parent @index, and return it. It is left to be hung. */
-static u32 rotate(struct ba_tree_node *nodes, u32 index, size_t side)
+static ba_inline u32 rotate(struct ba_tree_node *nodes, u32 index, size_t side)
 {
 	struct ba_tree_node *node = &nodes[index];
 	u32 lifted = node->child[side];
@@ -71,8 +71,11 @@ static u32 rotate(struct ba_tree_node *nodes, u32 index, size_t side)
 	return lifted;
 }
 
-/* Rotate a node whose sides differ by two levels. Returns the node that takes its place. */
-static ba_noinline u32 straighten(struct ba_tree *tree, u32 index)
+/*
+ * Rotate a node whose sides differ by two levels. Returns the node that takes its place, whose height
+ * and largest chunk the parent has yet to learn.
+ */
+static ba_inline u32 straighten(struct ba_tree *tree, u32 index)
 {
 	struct ba_tree_node *nodes = tree->nodes, *node = &nodes[index];
 	size_t side = node->heights[1] > node->heights[0];
@@ -81,7 +84,9 @@ static ba_noinline u32 straighten(struct ba_tree *tree, u32 index)
 	if (nodes[tall].heights[!side] > nodes[tall].heights[side])
 		node->child[side] = rotate(nodes, tall, !side);
 	index = rotate(nodes, index, side);
-	hang(tree, parent, place, index);
+	nodes[index].parent = parent;
+	nodes[index].side = place;
+	*(parent ? &nodes[parent].child[place] : &tree->root) = index;
 	return index;
 }
 
@@ -114,12 +119,11 @@ static void rebalance(struct ba_tree *tree, struct ba_tree_node *node)
 		size_t side = node->side;
 
 		ba_step(&tree->arena);
-		if (ba_unlikely(!is_balanced(node))) {
+		if (ba_unlikely(!is_balanced(node)))
 			node = &nodes[straighten(tree, node - nodes)];
-			before = BA_NONE;
-		}
-		height = height_of(node);
-		node->height = height;
+		else
+			node->height = height_of(node);
+		height = node->height;
 		if (height == before || !node->parent)
 			break;
 		largest = largest_in(node);
@@ -193,9 +197,10 @@ void ba_tree_cut(struct ba_arena *arena, const struct ba_search *search, struct 
 		erase(tree, index);
 		return;
 	}
-	set_chunk(tree, index, head.granules ? head : tail);
+	/* In this order, the largest chunk changes only once on the way to the root. */
 	if (head.granules && tail.granules)
 		attach(tree, higher ? furthest(tree, higher, 0) : index, !higher, tail);
+	set_chunk(tree, index, head.granules ? head : tail);
 }
 
 /*
