@@ -83,8 +83,17 @@ struct costs {
 	const char *input; /* the one that caused alloc_ns */
 };
 
+/* Each call's cost in a first pass. Only a second pass of the same calls counts. */
+struct rehearsal {
+	u64 *ns;
+	size_t count;
+	size_t next;
+	bool over;
+};
+
 struct client {
 	struct victim victim;
+	struct rehearsal rehearsal;
 	int fd;
 	u64 max_align_bytes;
 	u64 *handle_at;

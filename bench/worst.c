@@ -29,11 +29,14 @@ static struct costs play_all(const char *path, const struct ba_policy *policy, u
 	struct client client;
 
 	client_open(&client, path);
-	before = device_set_policy(client.fd, policy->name, "auto");
-	for (const struct worst_input *input = worst_inputs; input->name; input++)
-		client_play(&client, input,
-			    input == &worst_inputs[MOST_HOLES] ? most_blocks : blocks);
-	device_configure(client.fd, &before);
+	for (int pass = 0; pass < 2; pass++) {
+		before = device_set_policy(client.fd, policy->name, "auto");
+		client.rehearsal.over = pass;
+		for (const struct worst_input *input = worst_inputs; input->name; input++)
+			client_play(&client, input,
+				    input == &worst_inputs[MOST_HOLES] ? most_blocks : blocks);
+		device_configure(client.fd, &before);
+	}
 	client_close(&client);
 	return client.most;
 }
