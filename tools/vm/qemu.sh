@@ -110,5 +110,7 @@ make_qemu_command() {
 	[[ -z $edu ]] || qemu+=(-device 'edu,dma_mask=0xffffffffffffffff')
 	# Each of these saves seconds under emulation.
 	cmdline+=" cryptomgr.notests pty.legacy_count=0"
+	# A kernel at a random address can split the only range that a large arena fits in.
+	cmdline+=" nokaslr"
 	qemu+=(-kernel "$kernel_dir/vmlinuz" -initrd initrd -append "$cmdline$append")
 }
