@@ -182,7 +182,8 @@ static bool is_served_after_its_own_wipe(int fd)
 
 	do {
 		map_block(fd, &block);
-		must(!CALL(fd, FREE, free, .handle = block.handle, .flags = BUDDY_ARENA_FREE_DEFER));
+		must(!CALL(fd, FREE, free, .handle = block.handle,
+			   .flags = BUDDY_ARENA_FREE_DEFER));
 		block = ALLOC(fd, .size = 2 * MIB, .flags = BUDDY_ARENA_ALLOC_ASYNC);
 	} while (block.bytes && nap_unless_overdue(start_ns));
 	return !block.bytes && !next_event(fd).result && TRY_ALLOC(fd, .size = 1) == -EDQUOT;
