@@ -159,20 +159,19 @@ static u32 place_order(struct ba_evacuation *ev, u32 order, bool aligned, ba_cho
 
 /*
  * Single granules come last, and every defragmenter gives them the lowest free ones. So one pass
- * places them all, and need reserve nothing.
+ * places them all, and need reserve nothing. There are enough, as the room is no larger than the
+ * free memory.
  */
-static u32 place_granules(struct ba_evacuation *ev)
+static void place_granules(struct ba_evacuation *ev)
 {
-	u32 to = ba_chunks_least(&ev->chunks, 0) ? BA_NONE : ba_chunks_next(&ev->chunks, 0, 0, 0);
+	u32 to = ba_chunks_next(&ev->chunks, 0, 0, ba_chunks_least(&ev->chunks, 0));
 
 	for (u32 i = ev->first[0], turns = 0;; to = ba_chunks_after(&ev->chunks, to, 0, 0)) {
 		ba_plan_turn(&ev->planner, &turns);
-		if (to == BA_NONE)
-			return ev->evictees[i].from;
 		ev->evictees[i].to = to;
 		i = ev->evictees[i].next;
 		if (i == BA_NONE)
-			return BA_NONE;
+			return;
 	}
 }
 
@@ -191,9 +190,10 @@ static u32 place_evictees(struct ba_evacuation *ev, ba_choose_chunk choose)
 
 		if (ev->aligned_orders >> order & 1)
 			stuck = place_order(ev, order, true, choose);
-		if (stuck == BA_NONE)
-			stuck = needs_reserving(ev, order) ? place_order(ev, order, false, choose) :
-							     place_granules(ev);
+		if (!needs_reserving(ev, order))
+			place_granules(ev);
+		else if (stuck == BA_NONE)
+			stuck = place_order(ev, order, false, choose);
 		orders = ev->orders & ((1U << order) - 1);
 	}
 	return stuck;
