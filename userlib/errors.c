@@ -23,7 +23,7 @@ static const struct {
 	{ ENXIO, "the range does not lie within one of the client's blocks" },
 	{ EPERM, "a capability is missing" },
 	{ ENOSPC, "too little memory is free" },
-	{ EBUSY, "enough memory is free, but the blocks between it cannot move" },
+	{ EBUSY, "enough memory is free, but the blocks between it could not be moved" },
 	{ EDQUOT, "the user is over a limit on bytes, handles or moves" },
 	{ ETIMEDOUT, "no room was made before the deadline" },
 	{ EAGAIN, "it would take a wait or a move, which the request forbids" },
@@ -79,7 +79,7 @@ static const char *advice_for(int error)
 	case ENOSPC:
 		return "free some blocks, or use a larger arena";
 	case EBUSY:
-		return "let more blocks move, or use a defragmenter if there is none";
+		return "let more blocks move, and set the defragmenter to auto";
 	case EDQUOT:
 		return "free some blocks, or have the limit_* files in sysfs raised";
 	case ETIMEDOUT:
