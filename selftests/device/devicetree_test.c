@@ -3,6 +3,7 @@
  * Arenas from reserved memory. Needs a guest with this test's two overlays. QEMU
  * models no cache, so this shows that each kind of mapping and sync works, not what it flushes.
  */
+#include <regex.h>
 #include <sys/syscall.h>
 #include <sys/uio.h>
 
@@ -216,13 +217,14 @@ UNLOADED_FIXTURE(nodes);
 
 TEST_F(nodes, wrong_ones_are_refused_with_a_reason)
 {
+	/* Patterns, since not every kernel has names for errors. */
 	static const char *const messages[] = {
 		"policy \"worst-fit\" is unknown",
 		"defragmenter \"slide\" does not suit",
-		"bad-no-region: error -EINVAL: memory-region must name a node",
-		"bad-region: error -EINVAL: memory-region must name a node",
-		"bad-twin0: error -EBUSY",
-		"bad-twin1: error -EBUSY",
+		"bad-no-region: error [^:]*: memory-region must name a node",
+		"bad-region: error [^:]*: memory-region must name a node",
+		"bad-twin0: error [^:]*: .* more than one arena",
+		"bad-twin1: error [^:]*: .* more than one arena",
 		"memory@65800000 must be 1 to",
 		"a reusable region must be a shared-dma-pool",
 	};
@@ -235,8 +237,12 @@ TEST_F(nodes, wrong_ones_are_refused_with_a_reason)
 	text = log_read(log);
 	EXPECT_EQ(GOOD_NODES, count_arenas());
 	for (size_t i = 0; i < ARRAY_SIZE(messages); i++) {
-		EXPECT_NE(NULL, strstr(text, messages[i]))
+		regex_t pattern;
+
+		ASSERT_EQ(0, regcomp(&pattern, messages[i], REG_NEWLINE | REG_NOSUB));
+		EXPECT_EQ(0, regexec(&pattern, text, 0, NULL, 0))
 		TH_LOG("not logged: %s", messages[i]);
+		regfree(&pattern);
 	}
 }
 

@@ -30,7 +30,8 @@ said() {
 
 # replays_alike FILE
 replays_alike() {
-	buddyctl replay "$1" --arena $((4 * UNIT)) --with-failed --log again.log
+	buddyctl replay "$1" --arena $((4 * UNIT)) --granule "$(sysfs granule_bytes)" --with-failed \
+		--log again.log
 	same 1 $? && diff first.log again.log
 }
 

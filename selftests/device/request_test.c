@@ -173,6 +173,11 @@ TEST_F(buddy, a_prefaulted_mapping_takes_no_fault_until_the_block_moves)
 	ASSERT_NE(MAP_FAILED, block.data);
 	ASSERT_EQ(0, madvise(block.data, block.bytes, MADV_POPULATE_WRITE));
 	ASSERT_EQ(0, free_block(self->fd, alloc_filled(self->fd, 1, BUDDY_ARENA_PINNED).handle));
+#ifndef __x86_64__
+	/* Where the CPU keeps no dirty bits, only a write finishes the job, as in the library. */
+	for (__u64 at = 0; at < block.bytes; at += pages(1))
+		((volatile char *)block.data)[at] = 0;
+#endif
 	EXPECT_EQ(0, faults_to_fill(&block));
 
 	ASSERT_EQ(0, move_across(self->fd, &block));

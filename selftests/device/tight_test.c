@@ -156,6 +156,8 @@ TEST_F(tight, the_camera_runs_in_exactly_its_peak)
 
 TEST_F(tight, with_a_twentieth_to_spare_the_camera_moves_under_a_twentieth)
 {
+	if (pages(1) != 4096)
+		SKIP(return, "the figure is for pages of 4 KiB");
 	arena_provide(of_peak(CAMERA, 105), TIGHT);
 	replay(CAMERA, obtain_movable);
 	EXPECT_EQ(2000, counted("served"));
