@@ -1,17 +1,15 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The heap of libbuddyarena: any policy over any memory. Include <buddyarena.h>, whose rules hold.
+ * The heap of libbuddyarena: any policy over any memory. <buddyarena.h> includes it, and its rules hold.
  *
  * It keeps its metadata apart, and touches the memory only to move an object, so new objects are
  * not zeroed. After set-up it never calls malloc(), and makes no system call unless two threads
  * meet at its lock. "The policy's time" is logarithmic or constant, but for the two list policies.
  */
+#include "buddyarena.h" /* before the guard, since it includes this file in turn */
+
 #ifndef BUDDYARENA_HEAP_H
 #define BUDDYARENA_HEAP_H
-
-#ifndef BUDDYARENA_H
-#error "include <buddyarena.h> instead"
-#endif
 
 struct buddyarena_heap;
 
