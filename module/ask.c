@@ -52,7 +52,7 @@ bool buddy_ask_owners(struct buddy_run *run)
 	/* Interruptible only to stay out of the load average; a worker gets no signals. */
 	wait_event_interruptible_hrtimeout(
 		arena->mover_wait, !READ_ONCE(arena->nr_unanswered) || !buddy_run_alive(run),
-		ktime_sub(deadline, ktime_get()));
+		buddy_time_left(deadline));
 
 	/* A refusal is never counted as an answer, so none can slip in after this. */
 	return !READ_ONCE(arena->nr_unanswered) && buddy_run_alive(run);

@@ -282,7 +282,7 @@ static int await(struct buddy_request *request, struct buddy_arena_alloc *args)
 		err = wait_event_killable(request->wait, READ_ONCE(request->done));
 	else
 		err = wait_event_interruptible_hrtimeout(request->wait, READ_ONCE(request->done),
-							 ktime_sub(request->deadline, ktime_get()));
+							 buddy_time_left(request->deadline));
 
 	/* This does nothing to a request that has ended, but its lock orders the reads below. */
 	buddy_request_refuse(request, err == -ETIME ? -ETIMEDOUT : -EINTR);

@@ -57,6 +57,12 @@ struct buddy_run {
 	bool hurried; /* the request's deadline cut the owners' time short */
 };
 
+/* Never negative, which an hrtimer would take for an overflow, and wait for ever. */
+static inline ktime_t buddy_time_left(ktime_t deadline)
+{
+	return max_t(ktime_t, ktime_sub(deadline, ktime_get()), 0);
+}
+
 static inline bool buddy_run_alive(const struct buddy_run *run)
 {
 	return !READ_ONCE(run->request->done) && !READ_ONCE(run->arena->plan_spoiled);

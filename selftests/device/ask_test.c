@@ -351,4 +351,19 @@ TEST_F(ask, only_the_owner_can_answer)
 	EXPECT_EQ(-EBUSY, peer_end(&requester, NULL));
 }
 
+ARENA_FIXTURE(crowd, pages(4096), "ask_timeout_ms=1 timeout_ms=30000");
+
+/* Asking a thousand owners takes longer than they are given, so the wait begins when it is over. */
+TEST_F(crowd, a_deadline_that_has_already_passed_is_not_waited_for)
+{
+	__u64 handles[4096];
+
+	for (size_t i = 0; i < ARRAY_SIZE(handles); i++)
+		handles[i] = ALLOC(self->fd, .size = 1, .mobility = BUDDY_ARENA_ASK).handle;
+	for (size_t i = 0; i < ARRAY_SIZE(handles); i += 2)
+		must(!free_block(self->fd, handles[i]));
+	EXPECT_EQ(-EBUSY, TRY_ALLOC(self->fd, .size = pages(2048)));
+	EXPECT_GE(counted("move_timeouts"), 1024);
+}
+
 TEST_HARNESS_MAIN
