@@ -39,19 +39,20 @@ static u64 leaf_weight(const struct ba_leaf *leaf)
 
 void ba_chunks_leaf_changes(struct ba_chunks *chunks, u32 index, const struct ba_leaf *leaf)
 {
-	u32 node = chunks->first_leaf + index;
-	u64 change = leaf_weight(leaf) - chunks->nodes[node].weight;
+	struct ba_chunk_node *nodes = chunks->nodes;
+	size_t node = chunks->first_leaf + index;
+	u64 change = leaf_weight(leaf) - nodes[node].weight;
 
 	for (; node; node >>= 1) {
 		ba_step(chunks->mirror);
-		chunks->nodes[node].weight += change;
-		chunks->nodes[node].fresh = 0;
+		nodes[node].weight += change;
+		nodes[node].fresh = 0;
 	}
 }
 
 void ba_chunks_reserve(struct ba_chunks *chunks, u32 offset, u32 order, bool reserved)
 {
-	u32 node = node_at(chunks, offset, ba_max(order, BA_LEAF_ORDER));
+	size_t node = node_at(chunks, offset, ba_max(order, BA_LEAF_ORDER));
 	struct ba_chunk_node *nodes = chunks->nodes;
 	u32 affected = (2U << order) - 1;
 
@@ -218,10 +219,26 @@ u32 ba_chunks_least(struct ba_chunks *chunks, u32 order)
 	}
 }
 
+/* The first chunk that costs at most @cost in @node, which has one. */
+static u32 first_within(const struct ba_chunks *chunks, size_t node, u32 order, u32 cost)
+{
+	u32 base = ba_max(order, BA_LEAF_ORDER), first = node_at(chunks, 0, base), offset;
+	const u32 *least = chunks->least[order];
+
+	for (; node < first; node = 2 * node + (least[2 * node] > cost))
+		ba_step(chunks->mirror);
+	offset = (node - first) << base;
+	return order < base ? leaf_next(chunks, offset, order, cost) : offset;
+}
+
+u32 ba_chunks_first(const struct ba_chunks *chunks, u32 order, u32 cost)
+{
+	return first_within(chunks, 1, order, cost);
+}
+
 /* The first chunk that costs at most @cost and lies beyond @node, above which all is known. */
 static u32 next_beyond(const struct ba_chunks *chunks, u32 node, u32 order, u32 cost)
 {
-	u32 base = ba_max(order, BA_LEAF_ORDER), first = node_at(chunks, 0, base), offset;
 	const u32 *least = chunks->least[order];
 
 	for (; node & 1 || least[node + 1] > cost; node /= 2) {
@@ -229,10 +246,7 @@ static u32 next_beyond(const struct ba_chunks *chunks, u32 node, u32 order, u32 
 		if (node == 1)
 			return BA_NONE;
 	}
-	for (node++; node < first; node = 2 * node + (least[2 * node] > cost))
-		ba_step(chunks->mirror);
-	offset = (node - first) << base;
-	return order < base ? leaf_next(chunks, offset, order, cost) : offset;
+	return first_within(chunks, node + 1, order, cost);
 }
 
 u32 ba_chunks_next(const struct ba_chunks *chunks, u32 offset, u32 order, u32 cost)
@@ -257,11 +271,37 @@ u32 ba_chunks_after(const struct ba_chunks *chunks, u32 last, u32 order, u32 cos
 {
 	u32 offset = last + (1U << order),
 	    node = node_at(chunks, last, ba_max(order, BA_LEAF_ORDER));
-	u32 found = BA_NONE;
+	u32 found = offset & 63 ? leaf_next(chunks, offset, order, cost) : BA_NONE;
 
-	/* Most blocks that a plan moves are of order 0, which a constant makes cheap. */
-	if (offset & 63)
-		found = order ? leaf_next(chunks, offset, order, cost) :
-				leaf_next(chunks, offset, 0, 0);
 	return found != BA_NONE ? found : next_beyond(chunks, node, order, cost);
+}
+
+/* The sums alone lead there. A descent is in vain only at the arena's end, or by a reservation. */
+struct ba_vacancies ba_chunks_vacancies(const struct ba_chunks *chunks, u32 last)
+{
+	u32 node = last == BA_NONE ? 1 : node_at(chunks, last, BA_LEAF_ORDER);
+	u32 order = last == BA_NONE ? chunks->root_order : BA_LEAF_ORDER;
+
+	for (bool done = last != BA_NONE;;) {
+		ba_step(chunks->mirror);
+		if (done && node & 1) {
+			node /= 2;
+			order++;
+		} else if (done) {
+			node++;
+			done = false;
+		} else if (is_shut(&chunks->nodes[node], order)) {
+			done = true;
+		} else if (order > BA_LEAF_ORDER) {
+			node *= 2;
+			order--;
+		} else {
+			u32 index = node - chunks->first_leaf;
+			u64 vacant = ~leaf_load(chunks, index, 0);
+
+			if (vacant)
+				return (struct ba_vacancies){ index << BA_LEAF_ORDER, vacant };
+			done = true;
+		}
+	}
 }

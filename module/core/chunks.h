@@ -58,6 +58,9 @@ u32 ba_chunks_cost(const struct ba_chunks *chunks, u32 offset, u32 order);
 /* The least cost of any chunk of @order. */
 u32 ba_chunks_least(struct ba_chunks *chunks, u32 order);
 
+/* The first chunk that costs at most @cost, which is no less than ba_chunks_least() just gave. */
+u32 ba_chunks_first(const struct ba_chunks *chunks, u32 order, u32 cost);
+
 /*
  * The first chunk from @offset on that costs at most @cost, or BA_NONE. Since the last call of
  * ba_chunks_least() for @order, only memory below @offset may have changed.
@@ -66,5 +69,14 @@ u32 ba_chunks_next(const struct ba_chunks *chunks, u32 offset, u32 order, u32 co
 
 /* The same from the end of @last, the chunk that it found before. This need not start at the root. */
 u32 ba_chunks_after(const struct ba_chunks *chunks, u32 last, u32 order, u32 cost);
+
+/* The granules of the leaf at @offset that are neither used nor reserved. */
+struct ba_vacancies {
+	u32 offset;
+	u64 bits;
+};
+
+/* The first leaf that has any, after the one found @last, or BA_NONE at first. There must be one. */
+struct ba_vacancies ba_chunks_vacancies(const struct ba_chunks *chunks, u32 last);
 
 #endif

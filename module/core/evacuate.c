@@ -58,7 +58,7 @@ u32 ba_emptiest_chunk(struct ba_evacuation *ev, u32 order)
 		ev->search.cost = ba_chunks_least(&ev->chunks, order);
 		if (ev->search.cost == BA_UNUSABLE)
 			return BA_NONE;
-		offset = ba_chunks_next(&ev->chunks, 0, order, ev->search.cost);
+		offset = ba_chunks_first(&ev->chunks, order, ev->search.cost);
 	}
 	ev->search.order = order;
 	ev->search.offset = offset;
@@ -111,7 +111,8 @@ static void evict(struct ba_evacuation *ev, struct ba_block block)
 	ev->evictees[ev->nr_evictees] = (struct ba_evictee){ block.offset, BA_NONE, next };
 	ev->first[order] = ev->nr_evictees++;
 	ev->orders |= 1U << order;
-	ev->aligned_orders |= (u32)(block.align_order > order) << order;
+	if (ba_unlikely(block.align_order > order))
+		ev->aligned_orders |= 1U << order;
 }
 
 /* Choose a chunk, reserve it, and evict its blocks. */
@@ -164,14 +165,14 @@ static u32 place_order(struct ba_evacuation *ev, u32 order, bool aligned, ba_cho
  */
 static void place_granules(struct ba_evacuation *ev)
 {
-	u32 to = ba_chunks_next(&ev->chunks, 0, 0, ba_chunks_least(&ev->chunks, 0));
+	struct ba_vacancies leaf = { .offset = BA_NONE };
 
-	for (u32 i = ev->first[0], turns = 0;; to = ba_chunks_after(&ev->chunks, to, 0, 0)) {
+	for (u32 i = ev->first[0], turns = 0; i != BA_NONE; i = ev->evictees[i].next) {
 		ba_plan_turn(&ev->planner, &turns);
-		ev->evictees[i].to = to;
-		i = ev->evictees[i].next;
-		if (i == BA_NONE)
-			return;
+		if (!leaf.bits)
+			leaf = ba_chunks_vacancies(&ev->chunks, leaf.offset);
+		ev->evictees[i].to = leaf.offset + ba_ctz64(leaf.bits);
+		leaf.bits &= leaf.bits - 1;
 	}
 }
 

@@ -119,7 +119,8 @@ static ba_inline struct ba_range ba_mirror_gap(const struct ba_mirror *mirror, u
 		offset = ba_max(offset, ba_block_end(ba_mirror_prev(mirror, offset)));
 	while (offset < end) {
 		const struct ba_leaf *leaf = &mirror->leaves[offset >> BA_LEAF_ORDER];
-		u64 unused = ~leaf->used >> (offset & 63);
+		u64 unused = ~leaf->used >> (offset & 63), starts;
+		u32 stop;
 
 		ba_step(mirror);
 		if (!unused) {
@@ -129,8 +130,9 @@ static ba_inline struct ba_range ba_mirror_gap(const struct ba_mirror *mirror, u
 		offset += ba_ctz64(unused);
 		if (offset >= end)
 			break;
-		return ba_range(offset,
-				ba_min(ba_mirror_next(mirror, offset).offset, end) - offset);
+		starts = leaf->starts >> (offset & 63);
+		stop = starts ? offset + ba_ctz64(starts) : ba_mirror_next(mirror, offset).offset;
+		return ba_range(offset, ba_min(stop, end) - offset);
 	}
 	return BA_NO_RANGE;
 }

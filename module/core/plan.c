@@ -135,41 +135,40 @@ const struct ba_plan *ba_plan_make(struct ba_planner *planner, u32 granules, u32
 static struct ba_range next_destinations(struct ba_planner *planner)
 {
 	const struct ba_plan *plan = &planner->plan;
-	struct ba_range run = BA_NO_RANGE;
+	u32 next = planner->next_claim++;
+	struct ba_range run;
 
+	if (next == plan->nr_moves)
+		return plan->room;
+	run = ba_range(plan->moves[next].to, plan->moves[next].granules);
 	for (; planner->next_claim < plan->nr_moves; planner->next_claim++) {
 		const struct ba_move *move = &plan->moves[planner->next_claim];
 
 		ba_step(planner);
-		if (!run.granules || move->to + move->granules == run.offset)
+		if (move->to + move->granules == run.offset)
 			run.offset = move->to;
 		else if (move->to != ba_end(run))
 			break;
 		run.granules += move->granules;
 	}
-	if (run.granules)
-		return run;
-	planner->next_claim++;
-	return plan->room;
+	return run;
 }
 
 bool ba_plan_next_claim(struct ba_planner *planner, struct ba_range *range)
 {
-	struct ba_range *claim = &planner->claim;
-
-	for (;;) {
+	for (struct ba_range claim = planner->claim, gap;; claim.granules = 0) {
 		ba_step(planner);
-		if (!claim->granules) {
+		if (!claim.granules) {
 			if (planner->next_claim > planner->plan.nr_moves)
 				return false;
-			*claim = next_destinations(planner);
+			claim = next_destinations(planner);
 		}
-		*range = ba_mirror_gap(&planner->mirror, claim->offset, ba_end(*claim));
-		if (range->granules) {
-			*claim = ba_range(ba_end(*range), ba_end(*claim) - ba_end(*range));
+		gap = ba_mirror_gap(&planner->mirror, claim.offset, ba_end(claim));
+		if (gap.granules) {
+			planner->claim = ba_range(ba_end(gap), ba_end(claim) - ba_end(gap));
+			*range = gap;
 			return true;
 		}
-		claim->granules = 0;
 	}
 }
 
