@@ -33,15 +33,15 @@ void buddy_view_revoke(struct buddy_view *view)
 static int insert_pages(const struct buddy_memory *memory, struct vm_area_struct *vma,
 			unsigned long address, u32 offset, u32 count)
 {
+	unsigned long pfn = buddy_pfn(memory, offset), left;
 	struct page *pages[BATCH_PAGES];
-	unsigned long left;
 	u32 done, step, i;
 	int err;
 
 	for (done = 0; done < count; done += step) {
 		step = min_t(u32, count - done, BATCH_PAGES);
 		for (i = 0; i < step; i++)
-			pages[i] = buddy_page(memory, offset + done + i);
+			pages[i] = pfn_to_page(pfn + done + i);
 
 		left = step;
 		err = vm_insert_pages(vma, address + buddy_bytes(done), pages, &left);
