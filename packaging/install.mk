@@ -1,5 +1,4 @@
 # SPDX-License-Identifier: MIT
-VERSION := $(shell sed -n '1s/.*(\(.*\)).*/\1/p' debian/changelog)
 DATADIR ?= $(PREFIX)/share
 UDEVDIR ?= $(PREFIX)/lib/udev
 DKMSDIR ?= /usr/src/buddy-arena-$(VERSION)

@@ -182,6 +182,11 @@ every_option_is_documented() {
 }
 check "every option is in the manual page and the docs" every_option_is_documented
 
+names_the_release() {
+	exits 0 --version && same "buddyctl $(awk -F'[()]' '{ print $2; exit }' top/debian/changelog)" "$(<out)"
+}
+check "--version names the release of the packages" names_the_release
+
 # completes EXPECTED WORD...
 completes() {
 	COMP_WORDS=("$BUDDYCTL" "${@:2}") COMP_CWORD=$(($# - 1))

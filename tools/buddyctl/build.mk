@@ -8,6 +8,8 @@ $(B)/buddyctl: $(BUDDYCTL_OBJS) $(B)/libbuddyarena.a
 
 $(BUDDYCTL_OBJS): $(B)/%.o: %.c
 	@mkdir -p $(@D)
-	$(COMPILE) -D_FILE_OFFSET_BITS=64 -c -o $@ $<
+	$(COMPILE) -D_FILE_OFFSET_BITS=64 -DVERSION='"$(VERSION)"' -c -o $@ $<
+
+$(B)/tools/buddyctl/main.o: debian/changelog
 
 -include $(BUDDYCTL_OBJS:.o=.d)

@@ -93,6 +93,7 @@ static void usage(FILE *file)
 	for (size_t i = 0; i < LENGTH(commands); i++)
 		fprintf(file, "  %-9s %s\n", commands[i].name, commands[i].summary);
 	fputs("\nbuddyctl COMMAND --help lists a command's options.\n"
+	      "buddyctl --version names the release.\n"
 	      "Exit status: 0, every request was served; 1, some were refused; 2, an error.\n",
 	      file);
 }
@@ -126,6 +127,10 @@ int main(int argc, char **argv)
 	}
 	if (!strcmp(argv[1], "--help") || !strcmp(argv[1], "-h") || !strcmp(argv[1], "help")) {
 		usage(stdout);
+		return EXIT_SUCCESS;
+	}
+	if (!strcmp(argv[1], "--version")) {
+		puts("buddyctl " VERSION);
 		return EXIT_SUCCESS;
 	}
 	command = find_command(argv[1]);
