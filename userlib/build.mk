@@ -8,8 +8,11 @@ EXAMPLES := $(patsubst userlib/%.c,$(B)/%,$(wildcard userlib/examples/*.c))
 tools: $(B)/libbuddyarena.a $(B)/libbuddyarena.so
 examples: $(EXAMPLES)
 
-# Left alone, GCC packs each struct ba_range through a vector register, slowly.
-CORE_FLAGS := -fvisibility=hidden -fno-tree-slp-vectorize
+if_accepted = $(shell $(CC) -Werror $(1) -E -x c /dev/null >/dev/null 2>&1 && echo $(1))
+
+# Left alone, GCC packs each struct ba_range through a vector register, slowly,
+# and takes a returned one apart where it could have jumped to the callee.
+CORE_FLAGS := -fvisibility=hidden -fno-tree-slp-vectorize $(call if_accepted,-fno-tree-sra)
 
 # One set of objects serves both libraries. The core is not exported, so calls
 # within it need not go through the dynamic linker's tables.

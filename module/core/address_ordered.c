@@ -68,19 +68,28 @@ static void ordered_lay_out(struct ba_arena *arena, struct ba_layout *layout, u3
 			continue;
 		last = last_word(granules, t);
 		for (u32 run = 0; run < BA_WORD_ORDERS; run++)
-			ba_bitmap_lay_out(&tier->others[run], layout, last, ba_steps_of(arena));
+			ba_ranked_lay_out(&tier->others[run], layout, last, ba_steps_of(arena));
 		tier->ranks = ba_carve_zeroed(layout, last + 1, sizeof(*tier->ranks));
 		tier->words = ba_carve_zeroed(layout, last + 1, sizeof(*tier->words));
 	}
 }
 
+/* Left in the open, three of these are compiled into one chain of five, which takes longer. */
+static ba_inline u32 lower_of_two(const u32 *words)
+{
+	u32 lower = ba_min(words[0], words[1]);
+
+	ba_hide(lower);
+	return lower;
+}
+
 /* The lowest word that has a run of order @run or more, or BA_NONE. */
-static ba_inline u32 lowest_word(const struct tier *tier, u32 run)
+static ba_inline u32 lowest_word(const struct tier *tier, size_t run)
 {
 	const u32 *lowest = &tier->lowest[run];
 
-	return ba_min(ba_min(ba_min(lowest[0], lowest[1]), ba_min(lowest[2], lowest[3])),
-		      ba_min(lowest[4], lowest[5]));
+	return ba_min(ba_min(lower_of_two(lowest), lower_of_two(lowest + 2)),
+		      lower_of_two(lowest + 4));
 }
 
 static ba_inline void file(struct tier *tier, u32 index, size_t run)
@@ -89,37 +98,46 @@ static ba_inline void file(struct tier *tier, u32 index, size_t run)
 	ba_ranked_add(&tier->lowest[run], &tier->others[run], index);
 }
 
-static ba_inline void unfile(struct tier *tier, u32 index, size_t run)
+/* This and the next two return @block, so that a caller can jump here and need save no register. */
+static ba_noinline struct ba_range leave(u32 *lowest, u32 index, struct ba_bitmap *others,
+					 struct ba_range block)
 {
-	tier->ranks[index] = 0;
-	ba_ranked_remove(&tier->lowest[run], &tier->others[run], index);
+	ba_ranked_remove(lowest, others, index);
+	return block;
 }
 
-/* Refile a word that has lost its largest run. It returns @block, so that a caller can jump here. */
+static ba_inline struct ba_range unfile(struct tier *tier, u32 index, size_t run,
+					struct ba_range block)
+{
+	return leave(&tier->lowest[run], index, &tier->others[run], block);
+}
+
+/* Refile a word that has lost its largest run. */
 static ba_noinline struct ba_range demote(struct tier *tier, u32 index, u64 word,
 					  struct ba_range block)
 {
-	size_t run = tier->ranks[index] - 1;
+	size_t old = tier->ranks[index] - 1UL, run = old;
 
-	unfile(tier, index, run);
 	if (word) {
 		while (!ba_find_run(word, --run))
 			;
 		file(tier, index, run);
+	} else {
+		tier->ranks[index] = 0;
 	}
-	return block;
+	return unfile(tier, index, old, block);
 }
 
 /* Refile a word that has gained a larger run, and is not wholly free. */
 static ba_noinline void promote(struct tier *tier, u32 index, u64 word)
 {
-	size_t run = tier->ranks[index];
+	size_t rank = tier->ranks[index], run = rank;
 
-	if (run)
-		unfile(tier, index, run - 1);
 	while (ba_find_run(word, run + 1))
 		run++;
 	file(tier, index, run);
+	if (rank)
+		unfile(tier, index, rank - 1, BA_NO_RANGE);
 }
 
 /* Store a word that has lost bits, and return @block. */
@@ -147,7 +165,8 @@ static ba_noinline void join_word(struct address_ordered *ao, struct tier *tier,
 		ba_step(&ao->arena);
 		tier->words[index] = 0;
 		tier->above = ba_min(tier->above, index);
-		unfile(tier++, index, BA_WORD_ORDERS - 1);
+		tier->ranks[index] = 0;
+		unfile(tier++, index, BA_WORD_ORDERS - 1, BA_NO_RANGE);
 		word = tier->words[index >> 6] | ba_bit(index);
 		index >>= 6;
 	} while (!~word);
@@ -355,7 +374,7 @@ static ba_inline struct ba_range alloc_plain(struct ba_arena *arena, u32 granule
 				     5, 5, 5, 5, 5, 5, 5, 5, 5, 5, 5, 5, 5, 5, 5, 5 };
 	struct address_ordered *ao = (struct address_ordered *)arena;
 
-	if (granules <= 32)
+	if (ba_likely(granules <= 32))
 		return alloc_in(ao, 0, runs[granules - 1], counted);
 	if (granules <= 32 * 64)
 		return alloc_in(ao, 1, runs[(granules - 1) / 64], counted);
@@ -369,9 +388,10 @@ static ba_noinline struct ba_range alloc_counted(struct ba_arena *arena, u32 gra
 
 struct ba_range ba_ordered_alloc(struct ba_arena *arena, u32 granules, u32 flags)
 {
-	if (flags)
+	if (ba_unlikely(flags))
 		return alloc_any(arena, granules, flags);
-	return arena->stats ? alloc_counted(arena, granules) : alloc_plain(arena, granules, false);
+	return ba_unlikely(arena->stats) ? alloc_counted(arena, granules) :
+					   alloc_plain(arena, granules, false);
 }
 
 static ba_noinline void free_any(struct ba_arena *arena, struct ba_range block)
@@ -388,8 +408,8 @@ void ba_ordered_free(struct ba_arena *arena, struct ba_range block)
 		return;
 	}
 	arena->free_granules += block.granules;
-	if (block.granules <= 32)
-		release_in(ao, 0, block.offset, ba_ctz32(block.granules));
+	if (ba_likely(block.granules <= 32))
+		add_units(ao, 0, block.offset, (ba_bit(block.granules) - 1) << (block.offset & 63));
 	else
 		release_in(ao, 1, block.offset, ba_ctz32(block.granules));
 }

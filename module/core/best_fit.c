@@ -21,7 +21,7 @@ static void best_fit_lay_out(struct ba_arena *arena, struct ba_layout *layout, u
 	struct best_fit *fit = (struct best_fit *)arena;
 
 	for (u32 order = 0; order <= ba_log2(granules); order++)
-		ba_bitmap_lay_out(fit ? &fit->others[order] : NULL, layout, granules >> order,
+		ba_ranked_lay_out(fit ? &fit->others[order] : NULL, layout, granules >> order,
 				  ba_steps_of(arena));
 	if (fit)
 		memset(fit->lowest, 0xff, sizeof(fit->lowest));
@@ -45,15 +45,21 @@ static ba_inline void unlist(struct ba_arena *arena, u32 offset, u32 order)
 static ba_inline u32 release(struct ba_arena *arena, u32 offset, u32 order)
 {
 	struct best_fit *fit = (struct best_fit *)arena;
-	u32 joins = 0;
+	struct ba_bitmap *others = &fit->others[order];
+	u32 index = offset >> order, granules = 1U << order;
+	u32 *lowest = &fit->lowest[order];
 
-	for (; listed(arena, offset ^ 1U << order, order); order++, joins++) {
+	for (; ba_ranked_has(lowest, others, index ^ 1); lowest++, others++) {
 		ba_step(arena);
-		unlist(arena, offset ^ 1U << order, order);
+		ba_ranked_remove(lowest, others, index ^ 1);
+		if (*lowest == BA_NONE)
+			fit->orders ^= granules;
+		index /= 2;
+		granules *= 2;
 	}
-	fit->orders |= 1U << order;
-	ba_ranked_add(&fit->lowest[order], &fit->others[order], offset >> order);
-	return joins;
+	fit->orders |= granules;
+	ba_ranked_add(lowest, others, index);
+	return ba_ctz32(granules) - order;
 }
 
 static void trim(struct ba_arena *arena, u32 offset, u32 order, u32 whole)
@@ -74,10 +80,19 @@ static ba_noinline struct ba_range alloc_aligned(struct ba_arena *arena, u32 ord
 	return ba_buddy_alloc_aligned(arena, order, flags & BA_ALIGN_MASK, &blocks);
 }
 
+/* It returns @block, so that a caller can jump here and need save no register. */
+static ba_noinline struct ba_range next_lowest(u32 *lowest, struct ba_bitmap *others,
+					       struct ba_range block)
+{
+	ba_ranked_pop(lowest, others);
+	return block;
+}
+
 static struct ba_range best_fit_alloc(struct ba_arena *arena, u32 granules, u32 flags)
 {
 	struct best_fit *fit = (struct best_fit *)arena;
-	u32 order = ba_order(granules), found, offset;
+	u32 order = ba_order(granules), found, index;
+	struct ba_range block;
 
 	if (ba_unlikely((flags & BA_ALIGN_MASK) > order))
 		return alloc_aligned(arena, order, flags);
@@ -85,17 +100,22 @@ static struct ba_range best_fit_alloc(struct ba_arena *arena, u32 granules, u32 
 		return BA_NO_RANGE;
 
 	found = order + ba_ctz32(fit->orders >> order);
-	offset = fit->lowest[found] << found;
-	unlist(arena, offset, found);
-	/* The orders between were empty, or one of them would have been the best fit. */
-	fit->orders |= (1U << found) - (1U << order);
-	for (u32 half = order; half < found; half++) {
-		ba_step(arena);
-		fit->lowest[half] = (offset >> half) + 1;
-	}
-	arena->free_granules -= 1U << order;
+	index = fit->lowest[found];
+	block = ba_range(index << found, 1U << order);
+	arena->free_granules -= block.granules;
 	ba_count_alloc(arena, 0, found - order, 1);
-	return ba_range(offset, 1U << order);
+	/* The orders between were empty, or one of them would have been the best fit. */
+	fit->orders |= (1U << found) - block.granules;
+	for (size_t half = found; half-- > order;) {
+		ba_step(arena);
+		index *= 2;
+		fit->lowest[half] = index + 1;
+	}
+	if (!ba_bitmap_empty(&fit->others[found]))
+		return next_lowest(&fit->lowest[found], &fit->others[found], block);
+	fit->lowest[found] = BA_NONE;
+	fit->orders ^= 1U << found;
+	return block;
 }
 
 static void best_fit_free(struct ba_arena *arena, struct ba_range block)

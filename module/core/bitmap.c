@@ -6,9 +6,10 @@ u32 ba_bitmap_levels(u32 most)
 	return ba_log2(most | 1) / 6 + 1;
 }
 
-void ba_bitmap_lay_out(struct ba_bitmap *bitmap, struct ba_layout *layout, u32 most, u64 *steps)
+void ba_bitmap_lay_out_levels(struct ba_bitmap *bitmap, struct ba_layout *layout, u32 most,
+			      u32 levels, u64 *steps)
 {
-	struct ba_bitmap made = { .top = ba_bitmap_levels(most) - 1 };
+	struct ba_bitmap made = { .top = ba_max(ba_bitmap_levels(most), levels) - 1 };
 
 	for (u32 level = 0; level <= made.top; level++) {
 		most >>= 6;
@@ -21,6 +22,11 @@ void ba_bitmap_lay_out(struct ba_bitmap *bitmap, struct ba_layout *layout, u32 m
 #endif
 	if (bitmap)
 		*bitmap = made;
+}
+
+void ba_bitmap_lay_out(struct ba_bitmap *bitmap, struct ba_layout *layout, u32 most, u64 *steps)
+{
+	ba_bitmap_lay_out_levels(bitmap, layout, most, 1, steps);
 }
 
 u32 ba_bitmap_next(const struct ba_bitmap *bitmap, u32 index)

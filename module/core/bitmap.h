@@ -20,6 +20,11 @@ struct ba_bitmap {
 
 /* An empty set of 0 to @most. While @layout only measures, @bitmap is NULL. */
 void ba_bitmap_lay_out(struct ba_bitmap *bitmap, struct ba_layout *layout, u32 most, u64 *steps);
+
+/* The same with no fewer than @levels. */
+void ba_bitmap_lay_out_levels(struct ba_bitmap *bitmap, struct ba_layout *layout, u32 most,
+			      u32 levels, u64 *steps);
+
 u32 ba_bitmap_levels(u32 most);
 bool ba_bitmap_check(const struct ba_bitmap *bitmap, u32 most);
 
@@ -37,9 +42,10 @@ static ba_inline bool ba_bitmap_empty(const struct ba_bitmap *bitmap)
 	return !*bitmap->level[bitmap->top];
 }
 
-static ba_inline void ba_bitmap_set(struct ba_bitmap *bitmap, u32 index)
+/* These two change bit @index of level @first, and the summaries above it. */
+static ba_inline void ba_bitmap_set_from(struct ba_bitmap *bitmap, u32 first, u32 index)
 {
-	for (u64 *const *level = bitmap->level;; index >>= 6) {
+	for (u64 *const *level = &bitmap->level[first];; index >>= 6) {
 		u64 *word = &(*level)[index >> 6];
 		u64 old = *word;
 
@@ -50,9 +56,9 @@ static ba_inline void ba_bitmap_set(struct ba_bitmap *bitmap, u32 index)
 	}
 }
 
-static ba_inline void ba_bitmap_clear(struct ba_bitmap *bitmap, u32 index)
+static ba_inline void ba_bitmap_clear_from(struct ba_bitmap *bitmap, u32 first, u32 index)
 {
-	for (u64 *const *level = bitmap->level;; index >>= 6) {
+	for (u64 *const *level = &bitmap->level[first];; index >>= 6) {
 		u64 *word = &(*level)[index >> 6];
 
 		ba_step(bitmap);
@@ -62,14 +68,30 @@ static ba_inline void ba_bitmap_clear(struct ba_bitmap *bitmap, u32 index)
 	}
 }
 
-/* The lowest member under word @index of @level, which is not zero. */
-static ba_inline u32 ba_bitmap_descend(const struct ba_bitmap *bitmap, u32 level, u32 index)
+static ba_inline void ba_bitmap_set(struct ba_bitmap *bitmap, u32 index)
+{
+	ba_bitmap_set_from(bitmap, 0, index);
+}
+
+static ba_inline void ba_bitmap_clear(struct ba_bitmap *bitmap, u32 index)
+{
+	ba_bitmap_clear_from(bitmap, 0, index);
+}
+
+/* The lowest bit of level @last under word @index of @level, which is not zero. */
+static ba_inline u32 ba_bitmap_descend_to(const struct ba_bitmap *bitmap, u32 level, u32 index,
+					  u32 last)
 {
 	do {
 		ba_step(bitmap);
 		index = index << 6 | ba_ctz64(bitmap->level[level][index]);
-	} while (level--);
+	} while (level-- != last);
 	return index;
+}
+
+static ba_inline u32 ba_bitmap_descend(const struct ba_bitmap *bitmap, u32 level, u32 index)
+{
+	return ba_bitmap_descend_to(bitmap, level, index, 0);
 }
 
 /* Remove and return the lowest member, or BA_NONE. */

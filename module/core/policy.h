@@ -63,7 +63,7 @@ static inline void ba_count_chunks(struct ba_arena *arena, u32 made, u32 gone)
 {
 	struct ba_stats *stats = arena->stats;
 
-	if (!stats)
+	if (ba_likely(!stats))
 		return;
 	stats->free_chunks += (u64)made - gone;
 	if (stats->free_chunks > stats->free_chunks_most)
@@ -76,7 +76,7 @@ static ba_inline void ba_count_alloc(struct ba_arena *arena, u32 joins, u32 rema
 {
 	struct ba_stats *stats = arena->stats;
 
-	if (!stats)
+	if (ba_likely(!stats))
 		return;
 	if (joins)
 		stats->served_by_join++;
@@ -94,7 +94,7 @@ static ba_inline void ba_count_free(struct ba_arena *arena, u32 joins)
 {
 	struct ba_stats *stats = arena->stats;
 
-	if (!stats)
+	if (ba_likely(!stats))
 		return;
 	stats->frees++;
 	stats->frees_joined += !!joins;

@@ -23,6 +23,7 @@
 #define ba_log2(word) ((u32)__fls(word))
 #define ba_popcount(word) ((u32)hweight64(word))
 #define ba_relax() cond_resched()
+#define ba_hide(variable) OPTIMIZER_HIDE_VAR(variable)
 
 #else
 
@@ -45,6 +46,7 @@ typedef uint64_t u64;
 #define ba_log2(word) (31 ^ (u32)__builtin_clz(word))
 #define ba_popcount(word) ((u32)__builtin_popcountll(word))
 #define ba_relax() ((void)0)
+#define ba_hide(variable) __asm__("" : "+r"(variable))
 
 /* These only tune the code. Other C libraries go without, and so does measuring coverage. */
 #if defined(__GLIBC__) && !defined(BA_NO_TUNING)
