@@ -50,7 +50,10 @@ static struct ba_range knuth_alloc(struct ba_arena *arena, u32 granules, u32 fla
 	parent = ba_stack_top(stacks, found);
 	node = 2 * parent + (stacks->halves[parent] >> 1);
 	ba_stack_remove(stacks, found, parent);
-	return ba_stacks_split(stacks, node, found, order);
+	if (found != order)
+		return ba_stacks_split(stacks, node, found, order);
+	arena->free_granules -= 1U << order;
+	return ba_range(ba_node_offset(stacks, node, order), 1U << order);
 }
 
 static void knuth_free(struct ba_arena *arena, struct ba_range block)
