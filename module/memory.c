@@ -100,7 +100,9 @@ void buddy_memory_copy(const struct buddy_memory *memory, struct ba_range from, 
 /* The arena has one reference to each page. With @mapped, page tables may have more. */
 static bool page_held(struct page *page, bool mapped)
 {
-	return page_ref_count(page) > 1 + (mapped ? buddy_page_mapcount(page) : 0);
+	int others = page_ref_count(page) - 1;
+
+	return unlikely(others > 0) && (!mapped || others > buddy_page_mapcount(page));
 }
 
 static u32 first_held(const struct buddy_memory *memory, u32 offset, u32 end, bool mapped)
