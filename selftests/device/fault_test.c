@@ -9,6 +9,7 @@
 #include "fixture.h"
 
 #define UNIT_PAGES 4
+#define MAX_SWEEPS 8
 
 /* A new client for each fault, and what the call under test needs. */
 struct trial {
@@ -308,13 +309,13 @@ CASE(mmap, try_mmap_and_fault, 2)
 	trial->mmap_offset = mmap_offset_of(trial->fd, add_pinned(trial));
 }
 
-TEST_F(injected, a_failure_changes_nothing)
+/* Fails the first, the second and so on, and returns how many of those failed the call. */
+static unsigned int sweep(struct __test_metadata *_metadata,
+			  const FIXTURE_VARIANT(injected) * variant)
 {
 	unsigned int failures = 0, nth = 0;
 	bool hit;
 
-	close(self->fd);
-	SKIP_WITHOUT_INJECTION();
 	do {
 		struct trial trial = { .fd = open_arena(0, O_RDWR), .nth = ++nth };
 		struct snapshot before;
@@ -343,6 +344,22 @@ TEST_F(injected, a_failure_changes_nothing)
 	} while (hit);
 
 	TH_LOG("%u faults, of which %u failed the call", nth - 1, failures);
+	return failures;
+}
+
+/*
+ * Now and then the kernel allocates for itself within a call, say to refill a slab, and can do
+ * without. That shifts the numbers of the later faults, so one sweep can pass over one of ours.
+ */
+TEST_F(injected, a_failure_changes_nothing)
+{
+	unsigned int failures, sweeps = 0;
+
+	close(self->fd);
+	SKIP_WITHOUT_INJECTION();
+	do {
+		failures = sweep(_metadata, variant);
+	} while (failures < variant->least_failures && ++sweeps < MAX_SWEEPS);
 	EXPECT_GE(failures, variant->least_failures);
 }
 
