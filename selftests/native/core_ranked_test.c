@@ -71,7 +71,7 @@ FIXTURE_SETUP(set)
 	struct ba_layout layout = {};
 
 	ba_ranked_lay_out(NULL, &layout, variant->most, NULL);
-	self->metadata = calloc(1, ba_layout_bytes(&layout));
+	self->metadata = calloc(1, layout.bytes);
 	ASSERT_NE(self->metadata, NULL);
 	layout = (struct ba_layout){ .base = self->metadata, .zeroed = true };
 	ba_ranked_lay_out(&self->others, &layout, variant->most, &self->steps);
