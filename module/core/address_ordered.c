@@ -409,7 +409,7 @@ void ba_ordered_free(struct ba_arena *arena, struct ba_range block)
 	}
 	arena->free_granules += block.granules;
 	if (ba_likely(block.granules <= 32))
-		add_units(ao, 0, block.offset, (ba_bit(block.granules) - 1) << (block.offset & 63));
+		add_units(ao, 0, block.offset, ba_ones(block.granules) << (block.offset & 63));
 	else
 		release_in(ao, 1, block.offset, ba_ctz32(block.granules));
 }

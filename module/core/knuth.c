@@ -50,10 +50,10 @@ static struct ba_range knuth_alloc(struct ba_arena *arena, u32 granules, u32 fla
 	parent = ba_stack_top(stacks, found);
 	node = 2 * parent + (stacks->halves[parent] >> 1);
 	ba_stack_remove(stacks, found, parent);
-	if (found != order)
-		return ba_stacks_split(stacks, node, found, order);
-	arena->free_granules -= 1U << order;
-	return ba_range(ba_node_offset(stacks, node, order), 1U << order);
+	/* An exact fit gets a copy of its own, from which the splitting is compiled away. */
+	if (found == order)
+		return ba_stacks_split(stacks, node, order, order);
+	return ba_stacks_split(stacks, node, found, order);
 }
 
 static void knuth_free(struct ba_arena *arena, struct ba_range block)
