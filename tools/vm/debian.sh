@@ -36,6 +36,12 @@ package_field() {
 		die "apt has no $2 for $1; its sources must include bookworm and bookworm-security"
 }
 
+# list_packages ARCH PREFIX
+list_packages() {
+	need_lists "$1"
+	private_apt "$1" apt-cache pkgnames "$2"
+}
+
 # unpack ARCH DIR PACKAGE...
 unpack() {
 	local arch=$1 dir=$2 deb
