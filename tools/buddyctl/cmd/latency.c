@@ -5,8 +5,8 @@
 #include <string.h>
 
 #include "../json.h"
-#include "histogram.h"
-#include "session.h"
+#include "../watch/histogram.h"
+#include "../watch/session.h"
 
 #define LATENCY_FIELD " latency_ns="
 

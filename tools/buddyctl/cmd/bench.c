@@ -5,8 +5,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "json.h"
-#include "timing.h"
+#include "../json.h"
+#include "../timing.h"
 
 /* One row of timings for each trace, then one of their geometric means. malloc is first in each. */
 struct results {

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "../output.h"
-#include "session.h"
+#include "../watch/session.h"
 
 struct recording {
 	struct session session;

@@ -4,9 +4,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "json.h"
-#include "replay.h"
-#include "smallest.h"
+#include "../json.h"
+#include "../replay.h"
+#include "../smallest.h"
 
 #define PAGE_BYTES 4096 /* the smallest granule that a device can have */
 

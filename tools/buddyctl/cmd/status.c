@@ -4,9 +4,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "device.h"
-#include "json.h"
-#include "table.h"
+#include "../device.h"
+#include "../json.h"
+#include "../table.h"
 
 /* The sysfs numbers that are shown. A JSON key is the file's name. */
 static const struct section {

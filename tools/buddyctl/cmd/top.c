@@ -11,7 +11,7 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "snapshot.h"
+#include "../watch/snapshot.h"
 
 #define DEFAULT_COLUMNS 80
 #define DEFAULT_ROWS 24
