@@ -2,7 +2,7 @@
 /* The time bounds: every policy that the device offers, on every worst input, counted in steps. */
 #include <linux/sched.h>
 
-#include "core/tree.h"
+#include "core/policy/chunk_tree.h"
 #include "rig.h"
 
 /* Far more blocks than any policy's bound has steps, so that one walk over them shows. */

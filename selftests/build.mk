@@ -23,7 +23,7 @@ $(TEST_OBJ)/%.o: %.c | $(KSELFTEST)/kselftest_harness.h
 	$(COMPILE) -DBA_COUNT_STEPS -isystem $(KSELFTEST) -pthread -c -o $@ $<
 
 $(call test_programs,native): $(B)/%: $(TEST_OBJ)/%.o \
-		$(call test_objects,selftests/native/*.c module/core/*.c userlib/*.c)
+		$(call test_objects,selftests/native/*.c module/core/*/*.c userlib/*.c)
 	@mkdir -p $(@D)
 	$(LINK_TEST)
 
@@ -32,4 +32,4 @@ $(call test_programs,device): $(B)/%: $(TEST_OBJ)/%.o \
 	@mkdir -p $(@D)
 	$(LINK_TEST)
 
--include $(wildcard selftests/*/build.mk $(TEST_OBJ)/*/*.d $(TEST_OBJ)/*/*/*.d)
+-include $(wildcard selftests/*/build.mk $(TEST_OBJ)/*/*.d $(addprefix $(TEST_OBJ)/,*/*/*.d */*/*/*.d))

@@ -2,7 +2,7 @@
 LIB_VERSION := 1.0.0
 LIB_SONAME := libbuddyarena.so.$(firstword $(subst ., ,$(LIB_VERSION)))
 LIB_SHARED := libbuddyarena.so.$(LIB_VERSION)
-LIB_OBJECTS := $(patsubst %.c,$(B)/lib/%.o,$(wildcard module/core/*.c userlib/*.c))
+LIB_OBJECTS := $(patsubst %.c,$(B)/lib/%.o,$(wildcard module/core/*/*.c userlib/*.c))
 EXAMPLES := $(patsubst userlib/%.c,$(B)/%,$(wildcard userlib/examples/*.c))
 
 tools: $(B)/libbuddyarena.a $(B)/libbuddyarena.so
@@ -39,4 +39,4 @@ $(EXAMPLES): $(B)/%: $(B)/lib/userlib/%.o $(B)/libbuddyarena.a
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(LDFLAGS) $(TEST_LDFLAGS) -pthread -o $@ $^
 
--include $(wildcard $(B)/lib/*/*.d $(B)/lib/*/*/*.d)
+-include $(wildcard $(B)/lib/*/*.d $(B)/lib/*/*/*.d $(B)/lib/*/*/*/*.d)

@@ -9,7 +9,7 @@
 #ifndef BA_CORE_H
 #define BA_CORE_H
 
-#include "port.h"
+#include "lib/port.h"
 
 #define BA_MAX_GRANULES (1U << 31)
 

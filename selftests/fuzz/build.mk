@@ -13,7 +13,7 @@ $(FUZZ_DIR)/obj/%.o: %.c
 $(FUZZERS): $(B)/%: $(FUZZ_DIR)/obj/%.o
 	$(CC) $(CFLAGS) -fsanitize=fuzzer $(LDFLAGS) -o $@ $^ -lm
 
-$(FUZZ_DIR)/core_fuzz: $(call fuzz_objects,module/core/*.c selftests/native/core_*.c)
+$(FUZZ_DIR)/core_fuzz: $(call fuzz_objects,module/core/*/*.c selftests/native/core_*.c)
 $(FUZZ_DIR)/reader_fuzz: $(call fuzz_objects,$(addprefix tools/buddyctl/,read/*.c table.c trace.c util.c))
 
 $(READER_FUZZERS): $(FUZZ_DIR)/reader_fuzz

@@ -2,7 +2,7 @@
 /* What the model cannot say: each policy's own rules, and the limits of the core. */
 #include <sys/mman.h>
 
-#include "core/policy.h"
+#include "core/policy/policy.h"
 #include "core_rig.h"
 #include "kselftest_harness.h"
 

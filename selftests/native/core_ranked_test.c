@@ -2,7 +2,7 @@
 /* The set that keeps its lowest member apart, against a plain list, at every height of its bitmap. */
 #include <stdlib.h>
 
-#include "core/ranked.h"
+#include "core/lib/ranked.h"
 #include "kselftest_harness.h"
 
 #define SEED 2005

@@ -4,7 +4,7 @@
  *
  * Worst case: every free chunk, which is O(N) steps.
  */
-#include "lists.h"
+#include "chunk_lists.h"
 
 static bool find_first(struct ba_arena *arena, struct ba_search *search)
 {

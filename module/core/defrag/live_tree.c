@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-#include "chunks.h"
-#include "word.h"
+#include "../lib/buddy_word.h"
+#include "live_tree.h"
 
 #define FIXED_WEIGHT (1ULL << 32)
 

@@ -3,7 +3,7 @@
 #ifndef BA_POLICY_H
 #define BA_POLICY_H
 
-#include "util.h"
+#include "../lib/util.h"
 
 extern const struct ba_policy ba_address_ordered;
 extern const struct ba_policy ba_best_fit;

@@ -5,8 +5,8 @@
  * A block is a node of a complete binary tree: node n has halves 2n and 2n + 1. Two buddies never
  * need a link each, so they share their parent's, and blocks of one order stay close in the cache.
  */
-#ifndef BA_STACKS_H
-#define BA_STACKS_H
+#ifndef BA_BUDDY_LISTS_H
+#define BA_BUDDY_LISTS_H
 
 #include "buddy.h"
 

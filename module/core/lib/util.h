@@ -3,7 +3,7 @@
 #ifndef BA_UTIL_H
 #define BA_UTIL_H
 
-#include "core.h"
+#include "../core.h"
 
 #define BA_ORDERS 32
 #define BA_NONE (~0U)

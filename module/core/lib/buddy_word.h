@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
 /* A word of 64 bits as a buddy system of orders 0 to 5. A set bit is free. */
-#ifndef BA_WORD_H
-#define BA_WORD_H
+#ifndef BA_BUDDY_WORD_H
+#define BA_BUDDY_WORD_H
 
 #include "util.h"
 

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
-#include "lists.h"
+#include "chunk_lists.h"
 
 void ba_lists_lay_out(struct ba_arena *arena, struct ba_layout *layout, u32 granules)
 {

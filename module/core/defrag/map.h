@@ -3,8 +3,8 @@
 #ifndef BA_MAP_H
 #define BA_MAP_H
 
-#include "bitmap.h"
-#include "plan.h"
+#include "../lib/bitmap.h"
+#include "../plan.h"
 
 #define BA_LEAF_ORDER 6
 #define BA_LEAF_GRANULES (1U << BA_LEAF_ORDER)

@@ -7,7 +7,7 @@
  *
  * Worst case: those chunks, and a few updates of summarised bitmaps. That is O(log N) steps.
  */
-#include "lists.h"
+#include "chunk_lists.h"
 
 #define CLASS_SEARCH 8
 

@@ -3,7 +3,7 @@
  * The kernel's rbtree would do, but the core also runs where there is no kernel. Indices instead of
  * pointers halve a node, too.
  */
-#include "tree.h"
+#include "chunk_tree.h"
 
 void ba_tree_lay_out(struct ba_arena *arena, struct ba_layout *layout, u32 granules)
 {

@@ -9,7 +9,7 @@
  *
  * Worst case: the loose pair joins through every order. That is O(log N) steps.
  */
-#include "stacks.h"
+#include "buddy_lists.h"
 
 struct estranged {
 	struct ba_stacks stacks;

@@ -3,8 +3,8 @@
  * Free chunks in an AVL tree by address, in which each node knows the largest chunk below it. The
  * nodes come from an array with room for every other granule to be a chunk.
  */
-#ifndef BA_TREE_H
-#define BA_TREE_H
+#ifndef BA_CHUNK_TREE_H
+#define BA_CHUNK_TREE_H
 
 #include "exact.h"
 

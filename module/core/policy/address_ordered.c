@@ -9,9 +9,9 @@
  *
  * Worst case: one word changed and refiled in each of at most six tiers. That is O(log N) steps.
  */
+#include "../lib/buddy_word.h"
+#include "../lib/ranked.h"
 #include "buddy.h"
-#include "ranked.h"
-#include "word.h"
 
 #define TIERS 6
 

@@ -6,8 +6,8 @@
  * each node. A change only marks those stale, on its way up; a search recomputes the stale ones of
  * the order that it needs. So the work follows the changes, not the size of the arena.
  */
-#ifndef BA_CHUNKS_H
-#define BA_CHUNKS_H
+#ifndef BA_LIVE_TREE_H
+#define BA_LIVE_TREE_H
 
 #include "map.h"
 

@@ -6,8 +6,8 @@
  *
  * Worst case: one bitmap update for each order, which is O(log N) of at most six words each.
  */
+#include "../lib/ranked.h"
 #include "buddy.h"
-#include "ranked.h"
 
 struct best_fit {
 	struct ba_arena arena;

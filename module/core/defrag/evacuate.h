@@ -9,8 +9,8 @@
 #ifndef BA_EVACUATE_H
 #define BA_EVACUATE_H
 
-#include "chunks.h"
 #include "defrag.h"
+#include "live_tree.h"
 
 /* A block that has to leave. Those of one order form a list. */
 struct ba_evictee {

@@ -3,10 +3,10 @@
  * Free chunks on unsorted lists, the newest first: one list, or one for each size class. A bitmap
  * of their starts finds a chunk's neighbours.
  */
-#ifndef BA_LISTS_H
-#define BA_LISTS_H
+#ifndef BA_CHUNK_LISTS_H
+#define BA_CHUNK_LISTS_H
 
-#include "bitmap.h"
+#include "../lib/bitmap.h"
 #include "exact.h"
 
 #define BA_CLASSES 128

@@ -5,7 +5,7 @@
  * Worst case: five walks of the tree's height, which is under 1.45 log N. Two are searches, and
  * only a request with an alignment needs the second.
  */
-#include "tree.h"
+#include "chunk_tree.h"
 
 static struct ba_range first_fit_alloc(struct ba_arena *arena, u32 granules, u32 flags)
 {

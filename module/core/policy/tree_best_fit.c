@@ -5,7 +5,7 @@
  *
  * Worst case: as tree-first-fit, five walks of a height that is under 1.45 log N.
  */
-#include "tree.h"
+#include "chunk_tree.h"
 
 static ba_inline bool find_better(struct ba_arena *arena, struct ba_search *search)
 {

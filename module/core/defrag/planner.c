@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /* The table of defragmenters, and what all plans share: syncing, claims and spares. */
+#include "../policy/policy.h"
 #include "defrag.h"
-#include "policy.h"
 
 /* What one call of ba_planner_sync() copies, which bounds how long its caller holds a lock. */
 #define SYNC_LEAVES 4

@@ -4,7 +4,7 @@
  *
  * Worst case: one split or one join for each order, each in constant time. That is log N steps.
  */
-#include "stacks.h"
+#include "buddy_lists.h"
 
 static void unlist(struct ba_arena *arena, u32 offset, u32 order)
 {
