@@ -47,5 +47,5 @@ install-config:
 install-dkms:
 	$(call install_data,$(DKMSDIR),Kbuild)
 	$(foreach dir,module module/core $(addprefix module/core/,defrag lib policy) uapi, \
-		$(call install_data,$(DKMSDIR)/$(dir),$(wildcard $(dir)/*.[ch])) &&) true
+		$(call install_data,$(DKMSDIR)/$(dir),$(wildcard $(dir)/*.[ch] $(dir)/Kbuild)) &&) true
 	sed 's/#MODULE_VERSION#/$(VERSION)/' packaging/dkms.conf >'$(DESTDIR)$(DKMSDIR)/dkms.conf'

@@ -1,18 +1,13 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
-/* What a defragmenter implements. Adding one takes a file, and its name here and in ba_defrags. */
+/* What a defragmenter implements. Adding one takes a file, and a line in list.h. */
 #ifndef BA_DEFRAG_H
 #define BA_DEFRAG_H
 
 #include "map.h"
 
-extern const struct ba_defrag ba_greedy;
-extern const struct ba_defrag ba_random;
-extern const struct ba_defrag ba_pairwise;
-extern const struct ba_defrag ba_left_first;
-extern const struct ba_defrag ba_right_first;
-extern const struct ba_defrag ba_window;
-extern const struct ba_defrag ba_slide;
-extern const struct ba_defrag ba_scavenge;
+#define BA_DEFRAG(name) extern const struct ba_defrag ba_##name;
+#include "list.h"
+#undef BA_DEFRAG
 
 /* A request, rounded. For a buddy policy @align_order is at least the block's order. */
 struct ba_request {

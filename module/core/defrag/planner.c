@@ -6,17 +6,11 @@
 /* What one call of ba_planner_sync() copies, which bounds how long its caller holds a lock. */
 #define SYNC_LEAVES 4
 
-/* The first of each family is its default. */
 /* clang-format off */
 const struct ba_defrag *const ba_defrags[] = {
-	&ba_greedy,
-	&ba_random,
-	&ba_pairwise,
-	&ba_left_first,
-	&ba_right_first,
-	&ba_window,
-	&ba_slide,
-	&ba_scavenge,
+#define BA_DEFRAG(name) (&ba_##name),
+#include "list.h"
+#undef BA_DEFRAG
 	NULL
 };
 

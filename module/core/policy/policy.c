@@ -4,15 +4,9 @@
 
 /* clang-format off */
 const struct ba_policy *const ba_policies[] = {
-	&ba_address_ordered,
-	&ba_best_fit,
-	&ba_knuth,
-	&ba_estranged,
-	&ba_tree_first_fit,
-	&ba_tree_best_fit,
-	&ba_segregated,
-	&ba_list_first_fit,
-	&ba_list_best_fit,
+#define BA_POLICY(name) (&ba_##name),
+#include "list.h"
+#undef BA_POLICY
 	NULL
 };
 

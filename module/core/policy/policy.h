@@ -1,19 +1,13 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
-/* What a policy implements. Adding one takes a file, and its name here and in ba_policies. */
+/* What a policy implements. Adding one takes a file, and a line in list.h. */
 #ifndef BA_POLICY_H
 #define BA_POLICY_H
 
 #include "../lib/util.h"
 
-extern const struct ba_policy ba_address_ordered;
-extern const struct ba_policy ba_best_fit;
-extern const struct ba_policy ba_knuth;
-extern const struct ba_policy ba_estranged;
-extern const struct ba_policy ba_tree_first_fit;
-extern const struct ba_policy ba_tree_best_fit;
-extern const struct ba_policy ba_segregated;
-extern const struct ba_policy ba_list_first_fit;
-extern const struct ba_policy ba_list_best_fit;
+#define BA_POLICY(name) extern const struct ba_policy ba_##name;
+#include "list.h"
+#undef BA_POLICY
 
 /* The first member of every policy's state. */
 struct ba_arena {
