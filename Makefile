@@ -22,7 +22,7 @@ LANGUAGE_FLAGS := -std=gnu11 -D_GNU_SOURCE -Imodule -Iuapi -Iuserlib -Wall -Wext
 COMPILE = $(CC) $(LANGUAGE_FLAGS) $(WERROR) -MMD -MP $(CPPFLAGS) $(CFLAGS)
 
 .DELETE_ON_ERROR:
-.PHONY: tools examples module packages demo test test-all coverage lint bench published clean help FORCE
+.PHONY: tools examples module packages demo test test-all mutants coverage lint bench published clean help FORCE
 
 tools: ## build buddyctl and libbuddyarena in build/; needs no kernel
 examples: ## build the library's examples in build/examples/
@@ -46,6 +46,9 @@ test: ## run the tests; T='SUITE...' picks some (see selftests/run --help)
 
 test-all: ## run the tests on every kernel and architecture, and both ways of installing
 	@selftests/run all
+
+mutants: ## plant faults in the core, each of which KUnit must catch
+	@selftests/run -v mutants
 
 coverage: ## measure how much of the core its native tests reach
 	@scripts/coverage

@@ -50,6 +50,12 @@ add_machine() {
 	qemu+=("${accel[@]}" -nodefaults -display none -nic none -no-reboot -smp "$cpus" -m "${memory_mib}M")
 }
 
+# It must come before the devices behind it. VFIO insists on interrupt remapping.
+add_iommu() {
+	qemu+=(-machine kernel-irqchip=split -device 'intel-iommu,intremap=on')
+	cmdline+=" intel_iommu=on"
+}
+
 add_numa() {
 	local node
 
@@ -79,6 +85,18 @@ add_ports() {
 	: >"$tmp/console"
 }
 
+add_disk() {
+	local drive=file=disk,format=raw,if=none,id=disk,cache=unsafe
+
+	if [[ $image ]]; then
+		ln -s "$image" "$tmp/disk"
+		drive+=,snapshot=on
+	else
+		truncate -s 64M "$tmp/disk"
+	fi
+	qemu+=(-drive "$drive" -device 'virtio-blk-pci,drive=disk')
+}
+
 add_device_tree() {
 	local overlay
 
@@ -96,6 +114,7 @@ make_qemu_command() {
 
 	: "${memory_mib:=$(default_memory_mib)}"
 	add_machine
+	[[ -z $iommu ]] || add_iommu
 	[[ -z $numa ]] || add_numa
 	((${#overlays[@]} == 0)) || add_device_tree
 	add_ports
@@ -103,10 +122,7 @@ make_qemu_command() {
 		qemu+=(-icount 'shift=0,sleep=off')
 		cmdline+=" clocksource=tsc tsc=reliable"
 	fi
-	if [[ $disk ]]; then
-		truncate -s 64M "$tmp/disk"
-		qemu+=(-drive 'file=disk,format=raw,if=none,id=disk,cache=unsafe' -device 'virtio-blk-pci,drive=disk')
-	fi
+	[[ -z $disk ]] || add_disk
 	[[ -z $edu ]] || qemu+=(-device 'edu,dma_mask=0xffffffffffffffff')
 	# Each of these saves seconds under emulation.
 	cmdline+=" cryptomgr.notests pty.legacy_count=0"

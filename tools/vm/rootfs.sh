@@ -108,6 +108,13 @@ add_module() {
 	cp -- "$module" "$root/lib/modules/buddy_arena.ko"
 }
 
+add_examples() {
+	local built
+
+	built=$("$TOP/tools/vm/module" --examples "$kernel") || die "the example drivers do not build"
+	xargs -d '\n' cp -t "$root/lib/modules" <<<"$built"
+}
+
 add_buddyctl() {
 	local dir
 
@@ -148,6 +155,7 @@ make_rootfs() {
 		add_to_work "$file"
 	done
 	add_module
+	[[ -z $examples ]] || add_examples
 	add_drivers
 	[[ -z $tools ]] || add_buddyctl
 	[[ -z $perf ]] || add_program /usr/bin/perf
