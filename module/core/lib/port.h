@@ -6,6 +6,7 @@
 #ifdef __KERNEL__
 
 #include <linux/bitops.h>
+#include <linux/bug.h>
 #include <linux/compiler.h>
 #include <linux/errno.h>
 #include <linux/limits.h>
@@ -23,10 +24,12 @@
 #define ba_log2(word) ((u32)__fls(word))
 #define ba_popcount(word) ((u32)hweight64(word))
 #define ba_relax() cond_resched()
+#define ba_require(condition) ((void)WARN_ON_ONCE(!(condition)))
 #define ba_hide(variable) OPTIMIZER_HIDE_VAR(variable)
 
 #else
 
+#include <assert.h>
 #include <errno.h>
 #include <stdbool.h>
 #include <stddef.h>
@@ -46,6 +49,7 @@ typedef uint64_t u64;
 #define ba_log2(word) (31 ^ (u32)__builtin_clz(word))
 #define ba_popcount(word) ((u32)__builtin_popcountll(word))
 #define ba_relax() ((void)0)
+#define ba_require(condition) assert(condition)
 #define ba_hide(variable) __asm__("" : "+r"(variable))
 
 /* These only tune the code. Other C libraries go without, and so does measuring coverage. */
@@ -57,6 +61,16 @@ typedef uint64_t u64;
 #define ba_noinline
 #endif
 
+#endif
+
+/*
+ * An invariant, stated where it holds. Tests and debug kernels check it; other builds only compile
+ * it. The condition must change nothing, not even the count of steps.
+ */
+#if defined(BA_COUNT_STEPS) || defined(CONFIG_BUDDY_ARENA_DEBUG) || defined(CONFIG_DEBUG_VM)
+#define ba_assert(condition) ba_require(condition)
+#else
+#define ba_assert(condition) ((void)(0 && (condition)))
 #endif
 
 #endif
