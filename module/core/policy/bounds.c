@@ -132,3 +132,8 @@ struct ba_modes_bound ba_modes_bound(const struct ba_block_set *modes, u32 nr_mo
 		bound.high_below = crowd.largest + 1;
 	return bound;
 }
+
+u64 ba_guaranteed_granules(u32 max_live, u32 max_block)
+{
+	return ba_guaranteed_granules_from(max_live, 1, max_block);
+}

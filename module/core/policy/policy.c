@@ -99,18 +99,6 @@ u32 ba_largest_free(const struct ba_arena *arena)
 	return arena->ops->largest(arena);
 }
 
-u64 ba_guaranteed_granules(u32 max_live, u32 max_block)
-{
-	u64 blocks;
-	u32 order;
-
-	if (!max_live || !max_block)
-		return 0;
-	order = ba_order(ba_min(max_block, BA_MAX_GRANULES));
-	blocks = ((max_live - 1) >> order) + 1ULL;
-	return (blocks << order) * (order + 2) >> 1;
-}
-
 bool ba_tally_agrees(const struct ba_tally *tally, const struct ba_arena *arena)
 {
 	return tally->granules == arena->free_granules &&
