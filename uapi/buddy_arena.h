@@ -14,9 +14,11 @@
  *   EFAULT	 a bad pointer
  *   ENOTTY	 an unknown ioctl
  *   EBADF	 no eventfd
- *   ENOENT	 something that never was a handle
+ *   ENOENT	 something that never was a handle, or a name that is not published
+ *   EEXIST	 a name that is taken, or a block that has one
  *   ESTALE	 a handle that has been freed
- *   EACCES	 another client's handle, or writing through a read-only descriptor
+ *   EACCES	 another client's handle, another user's name, or writing through a read-only
+ *		 descriptor
  *   ENXIO	 a mapping or sync that does not lie within one of the client's blocks
  *   EPERM	 a missing capability
  * Refused requests:
@@ -28,10 +30,11 @@
  *   E2BIG	 it would take more than max_move_bytes
  *   ERANGE	 outside the client's contract
  *   ENFILE	 no handle left in the arena, or BUDDY_ARENA_MAX_PENDING requests are waiting
+ *   ENOMEM	 the arena's memory is lent to the system and could not be taken back
  * Wrong moment:
  *   EINPROGRESS the handle's request has not been served
  *   ECANCELED	 a reply when no move request is open
- *   EALREADY	 unpinning a block that is not pinned
+ *   EALREADY	 unpinning a block that is not pinned, or unbinding one that is not bound
  *   ENOTEMPTY	 the arena (to configure it) or the client (for a contract) is in use
  *   ENODEV	 opening the device before the module has finished loading
  *   EAGAIN	 read() with O_NONBLOCK, and no event
@@ -47,6 +50,8 @@
 
 #define BUDDY_ARENA_ABI_VERSION 1
 #define BUDDY_ARENA_NAME_LEN 32 /* with the NUL */
+#define BUDDY_ARENA_PUBLIC_NAME_LEN 256 /* with the NUL */
+#define BUDDY_ARENA_DEVICE_NAME_LEN 128 /* with the NUL */
 #define BUDDY_ARENA_MAX_BATCH 64
 #define BUDDY_ARENA_MAX_PENDING 64 /* for each client */
 
@@ -58,8 +63,9 @@
 #define BUDDY_ARENA_AUTO 2 /* moves at any time; its owner is told afterwards */
 
 #define BUDDY_ARENA_INFO_PHYS (1U << 0) /* this client is told physical addresses */
-#define BUDDY_ARENA_INFO_NO_PAGES (1U << 1) /* no-map memory: uncached; no direct I/O, no dma-buf */
+#define BUDDY_ARENA_INFO_NO_PAGES (1U << 1) /* no-map memory: uncached, and no direct I/O */
 #define BUDDY_ARENA_INFO_POW2 (1U << 2) /* the policy rounds to powers of two */
+#define BUDDY_ARENA_INFO_LENT (1U << 3) /* the system has the memory; phys is NO_PHYS */
 
 struct buddy_arena_info {
 	__u32 abi_version;
@@ -79,7 +85,7 @@ struct buddy_arena_info {
 	__u64 reserved[6];
 };
 
-/* Fail with EAGAIN rather than wait for a wipe or move a block. */
+/* Fail with EAGAIN rather than wait for a wipe, move a block or take lent memory back. */
 #define BUDDY_ARENA_ALLOC_NOWAIT (1U << 0)
 /*
  * Never block. If the request has to wait, the call succeeds with a handle and with bytes = 0, and
@@ -89,6 +95,8 @@ struct buddy_arena_info {
 #define BUDDY_ARENA_ALLOC_ASYNC (1U << 1)
 /* Serve from the top of the arena, if the policy has two ends. */
 #define BUDDY_ARENA_ALLOC_HIGH (1U << 2)
+/* Start a block of a huge page or more on a huge page's boundary, if there is such a place. */
+#define BUDDY_ARENA_ALLOC_HUGE (1U << 3)
 
 struct buddy_arena_alloc {
 	__u64 size; /* bytes wanted */
@@ -141,6 +149,11 @@ struct buddy_arena_block {
 
 /* For no-map memory only, where mappings are write-combined unless this is given. */
 #define BUDDY_ARENA_MAP_UNCACHED (1U << 0)
+/*
+ * Map with huge pages where that is possible, and else with small ones. Direct I/O on the mapping
+ * may then fail with EFAULT.
+ */
+#define BUDDY_ARENA_MAP_HUGE (1U << 1)
 
 /*
  * Where to mmap() a block, with MAP_SHARED. Any whole pages of it may be mapped. The offset is the
@@ -217,6 +230,9 @@ struct buddy_arena_sync {
 	__u32 reserved;
 };
 
+/* min_block_bytes is given. Smaller requests then count as that much, and less is set aside. */
+#define BUDDY_ARENA_CONTRACT_MIN_BLOCK (1U << 0)
+
 /*
  * Set memory aside, so that the client's requests always succeed, at once and with no move, while
  * none is above max_block_bytes and their sum stays within max_live_bytes. Each is counted as the
@@ -227,10 +243,13 @@ struct buddy_arena_sync {
 struct buddy_arena_contract {
 	__u64 max_live_bytes;
 	__u64 max_block_bytes;
-	__u32 flags; /* none yet */
+	__u32 flags; /* BUDDY_ARENA_CONTRACT_* */
 	__u32 reserved0;
 	__u64 set_aside_bytes; /* out */
-	__u64 reserved1[2];
+	union {
+		__u64 reserved1[2];
+		__u64 min_block_bytes; /* in place of reserved1[0], with its flag */
+	};
 };
 
 /* Needs CAP_SYS_ADMIN and an empty arena. An unknown name or an unsuitable pair is EINVAL. */
@@ -246,16 +265,24 @@ struct buddy_arena_config {
 #define BUDDY_ARENA_ENTRY_EXPORTED (1U << 1) /* has a dma-buf */
 #define BUDDY_ARENA_ENTRY_FREED (1U << 2) /* held by the kernel, or being wiped */
 #define BUDDY_ARENA_ENTRY_CONTRACT (1U << 3) /* lies in memory set aside for a contract */
+#define BUDDY_ARENA_ENTRY_DMA_HEAP (1U << 4) /* made by DMA_HEAP_IOCTL_ALLOC, or by a driver */
+/* What keeps a block from moving, besides its mobility: */
+#define BUDDY_ARENA_ENTRY_PINS (1U << 5) /* BUDDY_ARENA_IOC_PIN */
+#define BUDDY_ARENA_ENTRY_ATTACHED (1U << 6) /* a device is attached, or the kernel maps it */
+#define BUDDY_ARENA_ENTRY_WAS_ATTACHED (1U << 7) /* a device may still know its address */
+#define BUDDY_ARENA_ENTRY_BOUND (1U << 8) /* BUDDY_ARENA_IOC_BIND */
+#define BUDDY_ARENA_ENTRY_PUBLISHED (1U << 9) /* it has a public name */
+#define BUDDY_ARENA_ENTRY_SILENT (1U << 10) /* its owner was asked, and has not read its events */
 
 struct buddy_arena_entry {
 	__u64 offset;
 	__u64 bytes;
 	__u64 client_id; /* 0 once it has no handle */
-	__u32 pid; /* of the process that opened the client, or 0 */
+	__u32 pid; /* of the process that opened the client or made the heap buffer, or 0 */
 	__u32 uid;
 	__u32 mobility;
 	__u32 flags; /* BUDDY_ARENA_ENTRY_* */
-	char name[BUDDY_ARENA_NAME_LEN];
+	char name[BUDDY_ARENA_NAME_LEN]; /* its own, or else a heap buffer's DMA_BUF_SET_NAME */
 	__u64 reserved;
 };
 
@@ -269,6 +296,69 @@ struct buddy_arena_list {
 	__u32 count; /* in: the array's length; out: entries filled */
 	__u32 flags; /* none yet */
 	__u64 reserved;
+};
+
+/* Take lent memory back ahead of need. Either way, lend_after_ms starts again. */
+struct buddy_arena_take_back {
+	__u32 flags; /* none yet */
+	__u32 reserved;
+};
+
+#define BUDDY_ARENA_PUBLISH_GROUP (1U << 0) /* members of gid may open it too */
+
+/*
+ * Give a block a public name: any bytes but NUL, and at least one. The block becomes pinned for
+ * good, and counts against its maker's limits until the name, its handles and its dma-bufs have
+ * all gone. Unloading the module removes every name.
+ */
+struct buddy_arena_publish {
+	__u64 handle;
+	__u64 size; /* how much of the block is meant, for those who open it; 0 for all */
+	__u32 flags; /* BUDDY_ARENA_PUBLISH_* */
+	__u32 gid; /* 0 without its flag */
+	__u64 reserved[2];
+	char name[BUDDY_ARENA_PUBLIC_NAME_LEN];
+};
+
+/*
+ * For OPEN, REMOVE and LIST_NAMES. All but the name and the flags is out.
+ *
+ * OPEN gives a new handle to a published block, to its maker's user, its group or CAP_SYS_ADMIN.
+ * REMOVE, which the group may not call, ends the name; handles to the block stay good. LIST_NAMES
+ * takes a struct buddy_arena_list with an array of these, and gives those that OPEN would allow.
+ */
+struct buddy_arena_named {
+	__u32 flags; /* none yet */
+	__u32 publish_flags; /* as published */
+	__u32 uid; /* of its maker */
+	__u32 gid;
+	__u64 handle; /* from OPEN */
+	__u64 size; /* as published */
+	__u64 bytes; /* the whole block */
+	__u64 offset;
+	__u64 phys;
+	__u64 reserved[2];
+	char name[BUDDY_ARENA_PUBLIC_NAME_LEN];
+};
+
+/*
+ * For BIND and UNBIND, which need CAP_SYS_RAWIO. BIND maps a block for a device through the DMA API;
+ * binding it again gives the same address. The block then stays put, and SYNC goes through that
+ * device. The binding ends with UNBIND, the handle, the device, or a change of the device's driver.
+ *
+ *   ENODEV	   no such device
+ *   EADDRNOTAVAIL the device cannot reach the block without a bounce buffer
+ *   EUNATCH	   the device needs a driver, such as uio's, before the kernel knows its addresses
+ *   EBUSY	   its driver, such as vfio-pci, manages the IOMMU itself
+ */
+struct buddy_arena_bind {
+	__u64 handle;
+	__u32 flags; /* none yet */
+	__u32 reserved0;
+	__u64 dma_address; /* out */
+	__u64 reserved1[2];
+	char device
+		[BUDDY_ARENA_DEVICE_NAME_LEN]; /* as in /sys/bus/pci/devices or platform/devices */
 };
 
 #define BUDDY_ARENA_IOC_TYPE 0xBA
@@ -289,5 +379,12 @@ struct buddy_arena_list {
 #define BUDDY_ARENA_IOC_LIST _IOWR(BUDDY_ARENA_IOC_TYPE, 0x4d, struct buddy_arena_list)
 #define BUDDY_ARENA_IOC_CONTRACT _IOWR(BUDDY_ARENA_IOC_TYPE, 0x4e, struct buddy_arena_contract)
 #define BUDDY_ARENA_IOC_SYNC _IOW(BUDDY_ARENA_IOC_TYPE, 0x4f, struct buddy_arena_sync)
+#define BUDDY_ARENA_IOC_TAKE_BACK _IOW(BUDDY_ARENA_IOC_TYPE, 0x50, struct buddy_arena_take_back)
+#define BUDDY_ARENA_IOC_PUBLISH _IOW(BUDDY_ARENA_IOC_TYPE, 0x51, struct buddy_arena_publish)
+#define BUDDY_ARENA_IOC_OPEN _IOWR(BUDDY_ARENA_IOC_TYPE, 0x52, struct buddy_arena_named)
+#define BUDDY_ARENA_IOC_REMOVE _IOW(BUDDY_ARENA_IOC_TYPE, 0x53, struct buddy_arena_named)
+#define BUDDY_ARENA_IOC_LIST_NAMES _IOWR(BUDDY_ARENA_IOC_TYPE, 0x54, struct buddy_arena_list)
+#define BUDDY_ARENA_IOC_BIND _IOWR(BUDDY_ARENA_IOC_TYPE, 0x55, struct buddy_arena_bind)
+#define BUDDY_ARENA_IOC_UNBIND _IOW(BUDDY_ARENA_IOC_TYPE, 0x56, struct buddy_arena_bind)
 
 #endif
