@@ -2,7 +2,7 @@
 # Built by selftests/fuzz/run. A reader's target is reader_fuzz under the format's name.
 FUZZ_DIR := $(B)/selftests/fuzz
 FUZZERS := $(patsubst %.c,$(B)/%,$(wildcard selftests/fuzz/*_fuzz.c))
-READER_FUZZERS := $(patsubst %,$(FUZZ_DIR)/%_fuzz,rep lifetimes cma buddy_arena valgrind mtrace)
+READER_FUZZERS := $(patsubst %,$(FUZZ_DIR)/%_fuzz,rep lifetimes cma buddy_arena valgrind mtrace dmesg bufinfo)
 
 fuzz_objects = $(patsubst %.c,$(FUZZ_DIR)/obj/%.o,$(filter-out %_test.c,$(wildcard $(1))))
 

@@ -80,7 +80,7 @@ late_first_event() {
 		cat "$1" >>t && reads t "$2" --json && gives .format "$3"
 }
 check "CMA events after a MiB of others" late_first_event old 'a 0 4096;f 0;' '"cma"'
-check "an event cut short" rejects "${ONE}cma_alloc_finish: name=a pfn=0x2 page=0xa count=7" 't:2: the event has no align='
+check "an event that lacks its end" rejects "${ONE}cma_alloc_finish: name=a pfn=0x2 page=0xa count=7\n" 't:2: the event has no align='
 check "a bad number" rejects "${ONE/count=1/count=1x}" "t:1: the event's count= is not a number"
 
 as_ftrace own <<'EOF'

@@ -96,6 +96,10 @@ a title that names columns|Columns: id, lower, upper, size\n$TABLE
 exponents that keep every digit|id,lower,upper,size\n5.0e0,2E+00,4.000000,3.0E+01\n3,0,2,1.000e1\n4,2,3,20\n
 a comment after the id|lower,upper,size,id\n2,4,30,5 # five\n0,2,10,3\n2,3,20,4\n
 cells that start with #|tag,note,id,lower,upper,size\n"#1",,5,2,4,30\n,#2,3,0,2,10\n"# a, b",,,,,\n,,4,2,3,20\n
+end is the last instant|buffer,start,end,size\n5,2,3,30\n3,0,1,10\n4,2,2,20\n
+other names, among blanks|Buffer_ID begin end size\n5 2 3 30\n3 0 1 10\n4 2 2 20\n
+start with upper|id,start,upper,size\n5,2,4,30\n3,0,2,10\n4,2,3,20\n
+a column's own name comes first|end,buffer,id,lower,upper,size,start,start\n9,x,5,2,4,30,9\n9,x,3,0,2,10,9\n9,x,4,2,3,20,9\n
 a line break in a cell|id,note,lower,upper,size\n5,"one\n\n9,9,9,10,9",2,4,30\n3,,0,2,10\n4,,2,3,20\n
 EOF
 doubtful_rows() {
@@ -103,12 +107,19 @@ doubtful_rows() {
 		said 'skipped 1 row that # turns' && said "t:4: warning: the row 'sum'"
 }
 check "rows that may be comments or totals get a warning" doubtful_rows
+end_is_explained() {
+	parses 'id,begin,end,size\n0,0,3,10\n1,3,9,20\n' 'a 0 10;a 1 20;f 0;f 1;' && said "'end' is read as the last instant"
+}
+check "how end was read is told" end_is_explained
 check "rows with names are numbered" parses 'id,lower,upper,size\n7,1,2,30\nb1,0,1,10\n' 'a 1 10;f 1;a 0 30;f 0;'
 
 all_are_rejected <<'EOF'
 t:1: the table has no column 'size'|id,lower,upper,bytes\n0,0,1,1\n
 t:1: the table has two columns 'size'|id,lower,upper,size,size\n0,0,1,1,2\n
 t:2: upper 1 is not after lower 1|id,lower,upper,size\n0,1,1,1\n
+t:2: end 1 is before begin 2|id,begin,end,size\n0,2,1,1\n
+t:2: the end overflows|id,begin,end,size\n0,2,18446744073709551615,1\n
+t:1: the table has two columns 'end'|id,begin,end,end,size\n0,0,1,1,2\n
 t:2: the row has more cells|id,lower,upper,size\n0,0,1,1,024\n
 t:2: the size '1,024' is not a plain|id,lower,upper,size\n0,0,1,"1,024"\n
 t:2: the size is missing|id,lower,upper,size\n0,0,1\n

@@ -15,7 +15,7 @@ _buddyctl() {
 		--policy) words=$(sed -n 's/,//g; s/^Policies: //p' <<<"$help") ;;
 		--defrag) words=$(sed -n 's/,//g; s/^Defragmenters: //p' <<<"$help") ;;
 		--mobility) words='pinned ask auto' ;;
-		--format) words='rep lifetimes cma buddy_arena valgrind mtrace' ;;
+		--format) words='rep lifetimes cma buddy_arena valgrind mtrace dmesg bufinfo' ;;
 		--device) words=$(compgen -G '/dev/buddy_arena*') ;;
 		*) [[ $word != -* ]] || words=$(grep -o '^  --[a-z-]*' <<<"$help") ;;
 		esac

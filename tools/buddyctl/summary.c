@@ -66,6 +66,7 @@ void summary_trace_json(const struct trace *trace)
 	json_u64("missed_frees", trace->missed_frees);
 	json_u64("failed_requests", trace->failed_requests);
 	json_u64("lost_events", trace->lost_events);
+	json_bool("cut_last_line", trace->cut_last_line);
 }
 
 void summary_json(const struct replay *replay)

@@ -48,6 +48,7 @@ void trace_destroy(struct trace *trace)
 	if (trace->spooled_bytes)
 		close(trace->fd);
 	free(trace->tail);
+	free(trace->failures);
 }
 
 /* Each piece in the file ends with a whole operation, so one load always suffices. */

@@ -19,6 +19,26 @@ struct trace_op {
 	uint64_t line; /* requests only */
 };
 
+enum cma_cause {
+	CMA_UNKNOWN, /* size or fragmentation */
+	CMA_SIZE,
+	CMA_FRAGMENTATION,
+	CMA_BUSY, /* pages that CMA had lent could not be moved out */
+	CMA_OTHER,
+};
+
+/* The worst failure of one area in the kernel's log. A size that the log does not give is 0. */
+struct cma_failure {
+	char area[64];
+	uint64_t line;
+	enum cma_cause cause;
+	uint64_t request_bytes;
+	uint64_t area_bytes;
+	bool has_use; /* the next two are known */
+	uint64_t used_bytes;
+	uint64_t largest_gap_bytes;
+};
+
 struct trace {
 	const char *name; /* for messages */
 	const char *format;
@@ -32,6 +52,14 @@ struct trace {
 	uint64_t missed_frees;
 	uint64_t failed_requests;
 	uint64_t lost_events;
+	bool cut_last_line;
+
+	uint64_t page_bytes; /* of the machine that it is from, as far as that is known */
+	uint64_t counted_failures; /* the failed requests that are among the operations */
+	uint64_t failed_span_bytes; /* the CMA areas that failed had, or needed, at least this */
+	bool is_snapshot; /* it shows a moment, and no history */
+	struct cma_failure *failures;
+	uint32_t nr_failures;
 
 	/* The encoded operations: @spooled_bytes in @fd, then @tail_bytes in @tail. */
 	int fd;
@@ -45,6 +73,7 @@ struct trace_options {
 	const char *area; /* the one CMA area, arena or process to keep; NULL for all */
 	uint64_t page_bytes; /* of the machine that a CMA capture is from; 0 for 4096 */
 	bool with_failed; /* a request that failed in the capture is made and freed at once */
+	uint64_t max_failed_bytes; /* unless it is larger than this; 0 for no limit */
 };
 
 /*

@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: MIT
-/* Lifetime tables: each row is a block that is live from "lower" until just before "upper". */
+/*
+ * Lifetime tables: each row is a block that is live from "lower" until just before "upper", or up to
+ * and including "end".
+ */
 #include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
@@ -16,14 +19,24 @@ enum column {
 	COLUMNS
 };
 
-static const char *const column_names[COLUMNS] = { "id", "lower", "upper", "size" };
+#define MAX_WIDTH_AMONG_BLANKS 6
+
+/* A column's own name, and then those that stand in for it. The first that a header has counts. */
+static const char *const column_names[COLUMNS][4] = {
+	[ID] = { "id", "buffer_id", "buffer" },
+	[LOWER] = { "lower", "start", "begin" },
+	[UPPER] = { "upper", "end" },
+	[SIZE] = { "size" },
+};
 
 struct layout {
 	char separator;
 	size_t width; /* cells in the header */
 	size_t places[COLUMNS]; /* counted from 1; 0 if missing */
+	unsigned int names[COLUMNS]; /* which of the column's */
+	bool repeated[COLUMNS];
 	unsigned int found;
-	const char *repeated;
+	unsigned int own_names;
 };
 
 struct sheet {
@@ -34,6 +47,26 @@ struct sheet {
 	bool named; /* some id is not a number */
 };
 
+static const char *name_of(const struct layout *layout, enum column column)
+{
+	return column_names[column][layout->names[column]];
+}
+
+static void place_cell(struct layout *layout, enum column column, char *cell)
+{
+	for (unsigned int name = 0; column_names[column][name]; name++) {
+		char *rest = cell;
+
+		if (!skip_prefix(&rest, column_names[column][name]) ||
+		    (*rest && (*skip_space(rest) != '#' || skip_space(rest) == rest)) ||
+		    (layout->places[column] && name > layout->names[column]))
+			continue;
+		layout->repeated[column] = layout->places[column] && name == layout->names[column];
+		layout->places[column] = layout->width;
+		layout->names[column] = name;
+	}
+}
+
 static struct layout layout_with(const char *line, char separator)
 {
 	char *copy = xstrdup(line), *cell;
@@ -42,35 +75,34 @@ static struct layout layout_with(const char *line, char separator)
 
 	while ((cell = next_cell(&cells))) {
 		layout.width++;
-		for (int column = 0; column < COLUMNS; column++) {
-			char *rest = cell;
-
-			if (!skip_prefix(&rest, column_names[column]) ||
-			    (*rest && (*skip_space(rest) != '#' || skip_space(rest) == rest)))
-				continue;
-			if (layout.places[column])
-				layout.repeated = column_names[column];
-			else
-				layout.found++;
-			layout.places[column] = layout.width;
-		}
+		for (int column = 0; column < COLUMNS; column++)
+			place_cell(&layout, column, cell);
+	}
+	for (int column = 0; column < COLUMNS; column++) {
+		layout.found += !!layout.places[column];
+		layout.own_names += layout.places[column] && !layout.names[column];
 	}
 	free(copy);
 	return layout;
 }
 
-/* Three of the names make a header, except among blanks, where they may be a title's words. */
+/*
+ * Three of the columns' own names make a header. It takes all four columns with the names that stand
+ * in, which are common words, and among blanks, where they may be the words of a title or a log.
+ */
 static bool find_layout(const char *line, struct layout *layout)
 {
-	if (is_blank_row(line) || (!strcasestr(line, "lower") && !strcasestr(line, "upper")))
+	if (is_blank_row(line) ||
+	    (!strcasestr(line, "lower") && !strcasestr(line, "upper") && !strcasestr(line, "end")))
 		return false;
 	for (const char *separator = ",;\t|"; *separator; separator++) {
 		*layout = layout_with(line, *separator);
-		if (layout->found >= COLUMNS - 1)
+		if (layout->found == COLUMNS || layout->own_names == COLUMNS - 1)
 			return true;
 	}
 	*layout = layout_with(line, ' ');
-	return layout->found == COLUMNS;
+	return layout->own_names == COLUMNS ||
+	       (layout->found == COLUMNS && layout->width <= MAX_WIDTH_AMONG_BLANKS);
 }
 
 static bool claims_lifetimes(char *line)
@@ -97,12 +129,16 @@ static bool read_header(struct reader *reader, struct layout *layout)
 	if (!header_line)
 		return input_error(input, "no header with the columns id, lower, upper and size");
 	input->line = header_line;
-	for (int column = 0; column < COLUMNS; column++)
-		if (!layout->places[column])
-			return input_error(input, "the table has no column '%s'",
-					   column_names[column]);
-	return !layout->repeated ||
-	       input_error(input, "the table has two columns '%s'", layout->repeated);
+	for (int column = 0; column < COLUMNS; column++) {
+		if (!layout->places[column] || layout->repeated[column])
+			return input_error(input, "the table has %s '%s'",
+					   layout->repeated[column] ? "two columns" : "no column",
+					   name_of(layout, column));
+	}
+	if (layout->names[UPPER])
+		note("%s: 'end' is read as the last instant at which a block is live; call the column 'upper' if it is the first at which it is not",
+		     input->name);
+	return true;
 }
 
 static uint64_t key_of(struct sheet *sheet, char *id)
@@ -132,6 +168,8 @@ static bool is_total(const char *id)
 static bool add_row(struct reader *reader, struct sheet *sheet, char **values)
 {
 	struct event event = { .row = sheet->rows++, .line = reader->input.line };
+	const struct layout *layout = &sheet->layout;
+	bool inclusive = layout->names[UPPER];
 	uint64_t upper;
 
 	if (!values[ID] || !*values[ID])
@@ -146,14 +184,18 @@ static bool add_row(struct reader *reader, struct sheet *sheet, char **values)
 		note("%s:%" PRIu64
 		     ": warning: the row '%s' is read as a block; remove it if it is a total",
 		     reader->input.name, event.line, values[ID]);
-	if (!cell_number(reader, "lower", values[LOWER], &event.time) ||
-	    !cell_number(reader, "upper", values[UPPER], &upper) ||
+	if (!cell_number(reader, name_of(layout, LOWER), values[LOWER], &event.time) ||
+	    !cell_number(reader, name_of(layout, UPPER), values[UPPER], &upper) ||
 	    !cell_number(reader, "size", values[SIZE], &event.bytes) ||
 	    !reader_check_size(reader, event.bytes))
 		return false;
-	if (upper <= event.time)
-		return input_error(&reader->input, "upper %" PRIu64 " is not after lower %" PRIu64,
-				   upper, event.time);
+	if (upper < event.time || (upper == event.time && !inclusive))
+		return input_error(&reader->input, "%s %" PRIu64 " is %s %s %" PRIu64,
+				   name_of(layout, UPPER), upper,
+				   inclusive ? "before" : "not after", name_of(layout, LOWER),
+				   event.time);
+	if (inclusive && !++upper)
+		return input_error(&reader->input, "the end overflows 64 bits");
 	event.key = key_of(sheet, values[ID]);
 	sorter_add(&sheet->sorter, &event);
 	event.time = upper;

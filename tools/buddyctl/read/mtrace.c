@@ -54,6 +54,16 @@ static bool claims_mtrace(char *line)
 	return is_marker(line) || (sign && strcasestr(sign, "0x") && parse(sign, &address, &bytes));
 }
 
+/* A size can lose a digit unseen, but an address that does so is no live block's. */
+static bool is_whole(const struct reader *reader, char *line)
+{
+	char *sign = find_sign(line);
+	uint64_t address, bytes;
+
+	return is_marker(line) || (sign && *sign == '-' && parse(sign, &address, &bytes) &&
+				   reader_live_bytes(reader, address));
+}
+
 static bool read_mtrace(struct reader *reader)
 {
 	bool started = false;
@@ -63,6 +73,10 @@ static bool read_mtrace(struct reader *reader)
 		char *sign = find_sign(line);
 		uint64_t address, bytes;
 
+		if (reader->input.unended && !is_whole(reader, line)) {
+			reader_drop_cut_line(reader, line);
+			break;
+		}
 		if (is_blank_row(line))
 			continue;
 		started = started || *skip_space(line) == '@' || claims_mtrace(line);

@@ -11,11 +11,30 @@ union reader_block {
 	uint32_t next_spare;
 };
 
-/* A .rep file has the weakest signs, which a program's own output can show too, so it is last. */
+#define DEFAULT_PAGE_BYTES 4096
+
+/* Those that --format names. One line of any of the first NR_PLAIN shows what a file is. */
 static const struct format *const formats[] = {
-	&cma_format,    &buddy_arena_format, &valgrind_format,
-	&mtrace_format, &lifetimes_format,   &rep_format,
+	&cma_format,       &buddy_arena_format, &valgrind_format, &mtrace_format,
+	&lifetimes_format, &dmesg_format,       &bufinfo_format,  &rep_format,
 };
+
+#define NR_PLAIN 5
+
+/* These can stand around the others, or each other, so they count only if none before is found. */
+static const struct format *const fallbacks[] = {
+	&dmesg_format, &bufinfo_format, &tracepoints_format, &messages_format, &rep_format,
+};
+
+void reader_drop_cut_line(struct reader *reader, const char *line)
+{
+	if (is_blank_row(line))
+		return;
+	reader->trace->cut_last_line = true;
+	note("%s:%" PRIu64
+	     ": warning: dropped the last line, which has no newline and seems to be cut off",
+	     reader->input.name, reader->input.line);
+}
 
 uint64_t reader_live_bytes(const struct reader *reader, uint64_t key)
 {
@@ -82,11 +101,14 @@ bool capture_request(struct reader *reader, uint64_t key, uint64_t bytes)
 
 bool capture_failure(struct reader *reader, uint64_t bytes)
 {
+	const struct trace_options *options = reader->options;
 	const uint64_t key = UINT64_MAX; /* no block is at this address */
 
 	reader->trace->failed_requests++;
-	if (!reader->options->with_failed || bytes > TRACE_MAX_BYTES)
+	if (!options->with_failed || bytes > TRACE_MAX_BYTES ||
+	    (options->max_failed_bytes && bytes > options->max_failed_bytes))
 		return true;
+	reader->trace->counted_failures++;
 	return capture_request(reader, key, bytes) && reader_free(reader, key);
 }
 
@@ -131,20 +153,22 @@ static const struct format *named_format(const char *name)
 static const struct format *recognise(struct input *input)
 {
 	char *copy = xcalloc(2, INPUT_MAX_LINE_BYTES), *line;
-	const struct format *found = NULL, *fallback = &rep_format;
+	size_t fallback = LENGTH(fallbacks) - 1;
+	const struct format *found = NULL;
 	struct input preview;
 
 	input_preview(input, &preview);
 	while (!found && (line = input_line(&preview))) {
-		if (tracepoints_format.claims(line))
-			fallback = &tracepoints_format;
-		for (size_t i = 0; !found && formats[i]->claims && !is_blank_row(line); i++)
+		for (size_t i = 0; i < fallback; i++)
+			if (fallbacks[i]->claims(line))
+				fallback = i;
+		for (size_t i = 0; !found && i < NR_PLAIN && !is_blank_row(line); i++)
 			if (formats[i]->claims(memcpy(copy, line, strlen(line) + 1)))
 				found = formats[i];
 	}
 	input_close(&preview);
 	free(copy);
-	return found ? found : fallback;
+	return found ? found : fallbacks[fallback];
 }
 
 void note_count(const struct trace *trace, uint64_t count, const char *before, const char *noun,
@@ -167,9 +191,12 @@ static void note_gaps(const struct reader *reader)
 		   "that the capture lacks, where a live block was given out again");
 	note_count(trace, reader->partial_frees, "warning: freed the whole block at", "release",
 		   "whose count is not the block's");
-	if (!reader->options->with_failed)
-		note_count(trace, trace->failed_requests, "skipped", "failed allocation",
-			   "in the capture; --with-failed replays those too");
+	if (!trace->is_snapshot)
+		note_count(trace, trace->failed_requests - trace->counted_failures, "skipped",
+			   "failed allocation",
+			   reader->options->with_failed ?
+				   "that no arena could hold" :
+				   "in the capture; --with-failed counts those too");
 }
 
 static bool check_result(struct reader *reader)
@@ -201,7 +228,9 @@ bool trace_read(struct trace *trace, const char *path, const struct trace_option
 	struct reader reader = { .trace = trace, .options = options, .spare_slot = TABLE_NONE };
 	bool good = false;
 
-	*trace = (struct trace){ 0 };
+	*trace = (struct trace){ .page_bytes = options->page_bytes };
+	if (!trace->page_bytes)
+		trace->page_bytes = DEFAULT_PAGE_BYTES;
 	if (input_open(&reader.input, path))
 		reader.format =
 			options->format ? named_format(options->format) : recognise(&reader.input);

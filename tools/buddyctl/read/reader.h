@@ -41,7 +41,10 @@ struct format {
 };
 
 extern const struct format rep_format, lifetimes_format, cma_format, buddy_arena_format,
-	valgrind_format, mtrace_format;
+	valgrind_format, mtrace_format, dmesg_format, bufinfo_format;
+
+/* A kernel log of any kind, in which a failure may come later. */
+extern const struct format messages_format;
 
 /* Tracepoints of any kind. It turns into the format of the first event that is known. */
 extern const struct format tracepoints_format;
@@ -49,6 +52,9 @@ extern const struct format tracepoints_format;
 /* Say "FILE: BEFORE 2 NOUNs AFTER", unless @count is 0. */
 void note_count(const struct trace *trace, uint64_t count, const char *before, const char *noun,
 		const char *after);
+
+/* For a last line that has no newline and does not show that it is whole. */
+void reader_drop_cut_line(struct reader *reader, const char *line);
 
 bool reader_check_size(struct reader *reader, uint64_t bytes);
 
@@ -76,6 +82,9 @@ char *skip_space(const char *text);
 
 /* Step over @prefix, in either letter case, if it comes next. */
 bool skip_prefix(char **text, const char *prefix);
+
+/* What follows @words, in either letter case, and any blanks. NULL if @text lacks them. */
+char *text_after(char *text, const char *words);
 
 /* Step over digits, and over "0x" in base 16. Returns false if there are none, or too many. */
 bool scan_number(char **text, unsigned int base, uint64_t *value);

@@ -119,7 +119,7 @@ static bool check_header(struct reader *reader, const struct header *header, uin
 		reader->input.line = header->title_line;
 		return input_error(
 			&reader->input,
-			"'%s' starts no trace that is known: expected 'a ID BYTES', a table with the columns id, lower, upper and size, CMA or buddy_arena tracepoints, or a valgrind or mtrace log",
+			"'%s' starts no trace that is known: expected 'a ID BYTES', a table with the columns id, lower, upper and size, CMA or buddy_arena tracepoints, a kernel log, dma_buf/bufinfo, or a valgrind or mtrace log",
 			header->title);
 	}
 	if (header->count % 2)
@@ -147,6 +147,11 @@ static bool is_title(const char *first, const struct cells *cells)
 	       (isalpha((unsigned char)rest[0]) && isalpha((unsigned char)rest[1]));
 }
 
+static uint64_t promised_by(const struct header *header)
+{
+	return header->values[header->count / 2];
+}
+
 static bool read_rep(struct reader *reader)
 {
 	struct header header = { 0 };
@@ -161,6 +166,11 @@ static bool read_rep(struct reader *reader)
 			return input_error(&reader->input, "a NUL byte: this is not a text trace");
 		if (is_blank_row(line))
 			continue;
+		/* People leave out the last newline too, so it takes the header to show a cut. */
+		if (reader->input.unended && operations && operations + 1 < promised_by(&header)) {
+			reader_drop_cut_line(reader, line);
+			break;
+		}
 		cells = split(unwrap(line));
 		first = next_cell(&cells);
 		if (!first)
@@ -181,7 +191,7 @@ static bool read_rep(struct reader *reader)
 		note("%s:%" PRIu64 ": skipped '%s' as a title", reader->input.name,
 		     header.title_line, header.title);
 
-	promised = header.values[header.count / 2];
+	promised = promised_by(&header);
 	if (promised > operations)
 		note("%s: warning: the header counts %" PRIu64
 		     " operations and the file has %" PRIu64 "; is it cut short?",

@@ -33,6 +33,12 @@ bool skip_prefix(char **text, const char *prefix)
 	return true;
 }
 
+char *text_after(char *text, const char *words)
+{
+	text = strcasestr(text, words);
+	return text ? skip_space(text + strlen(words)) : NULL;
+}
+
 static unsigned int digit_value(char c)
 {
 	if (c >= '0' && c <= '9')
