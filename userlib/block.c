@@ -123,7 +123,7 @@ int buddyarena_free(struct buddyarena *arena, uint64_t handle, unsigned int flag
 int buddyarena_set_name(struct buddyarena *arena, uint64_t handle, const char *name)
 {
 	struct buddy_arena_name args = { .handle = handle };
-	int err = name ? bac_copy_name(args.name, name) : -EFAULT;
+	int err = bac_copy_name(args.name, name);
 
 	return err ? err : bac_ioctl(arena, BUDDY_ARENA_IOC_NAME, &args);
 }
@@ -159,4 +159,30 @@ int buddyarena_sync_for_cpu(struct buddyarena *arena, uint64_t handle, uint64_t 
 			    uint64_t bytes)
 {
 	return sync_range(arena, handle, start, bytes, BUDDY_ARENA_SYNC_FOR_CPU);
+}
+
+static int bind_ioctl(struct buddyarena *arena, unsigned long command, uint64_t handle,
+		      const char *device, uint64_t *dma_address)
+{
+	struct buddy_arena_bind args = { .handle = handle };
+	int err = bac_copy_name(args.device, device);
+
+	if (!err)
+		err = bac_ioctl(arena, command, &args);
+	if (!err && dma_address)
+		*dma_address = args.dma_address;
+	return err;
+}
+
+int buddyarena_bind(struct buddyarena *arena, uint64_t handle, const char *device,
+		    uint64_t *dma_address)
+{
+	if (!dma_address)
+		return -EFAULT;
+	return bind_ioctl(arena, BUDDY_ARENA_IOC_BIND, handle, device, dma_address);
+}
+
+int buddyarena_unbind(struct buddyarena *arena, uint64_t handle, const char *device)
+{
+	return bind_ioctl(arena, BUDDY_ARENA_IOC_UNBIND, handle, device, NULL);
 }

@@ -84,6 +84,7 @@ typedef int (*buddyarena_callback)(struct buddyarena *arena, const struct buddya
 
 #define BUDDYARENA_NOWAIT (1U << 0) /* fail with EAGAIN rather than wait or move a block */
 #define BUDDYARENA_HIGH (1U << 2) /* serve from the top, if the policy has two ends */
+#define BUDDYARENA_HUGE (1U << 3) /* start on a huge page's boundary, if there is such a place */
 
 struct buddyarena_request {
 	uint64_t size; /* bytes wanted; the only field that must be set */
@@ -110,7 +111,10 @@ struct buddyarena_request {
  */
 int buddyarena_open(const char *path, struct buddyarena **arena);
 
-/* Unmap and free every block, with no callback. No other call may be running. Takes NULL. */
+/*
+ * Unmap and free every block, with no callback. No other call may be running. Takes NULL.
+ * In a child of fork(), it drops only the child's copy, whatever the parent's threads were doing.
+ */
 void buddyarena_close(struct buddyarena *arena);
 
 /* The arena's size, policy and free space. One system call. */
@@ -152,6 +156,17 @@ int buddyarena_list(struct buddyarena *arena, uint64_t *cursor, struct buddy_are
 int buddyarena_contract(struct buddyarena *arena, uint64_t max_live_bytes, uint64_t max_block_bytes,
 			uint64_t *set_aside_bytes);
 
+/* The same, but smaller requests count as @min_block_bytes (0 for a page), so less is set aside. */
+int buddyarena_contract_sized(struct buddyarena *arena, uint64_t max_live_bytes,
+			      uint64_t max_block_bytes, uint64_t min_block_bytes,
+			      uint64_t *set_aside_bytes);
+
+/*
+ * If the arena has lent its memory to the system, wait until it has it back, so that the next
+ * request need not. Either way lend_after_ms starts again. Fails with ENOMEM if it cannot be had.
+ */
+int buddyarena_take_back(struct buddyarena *arena);
+
 /*
  * Blocks
  */
@@ -162,7 +177,7 @@ int buddyarena_contract(struct buddyarena *arena, uint64_t max_live_bytes, uint6
  * can move, and those for the moves come before it returns. Signals do not end the wait; the
  * request's timeout does. *@block is written before the new block's first callback.
  *
- * Refusals are ENOSPC, EBUSY, EDQUOT, ETIMEDOUT, EAGAIN, E2BIG, ERANGE and ENFILE, and
+ * Refusals are ENOSPC, EBUSY, EDQUOT, ETIMEDOUT, EAGAIN, E2BIG, ERANGE, ENFILE and ENOMEM, and
  * buddyarena_explain() words them. Bad requests are EINVAL, EOVERFLOW and ENAMETOOLONG.
  */
 int buddyarena_alloc(struct buddyarena *arena, const struct buddyarena_request *request,
@@ -191,6 +206,7 @@ int buddyarena_alloc_batch(struct buddyarena *arena, const struct buddyarena_req
 int buddyarena_free(struct buddyarena *arena, uint64_t handle, unsigned int flags);
 
 #define BUDDYARENA_MAP_UNCACHED (1U << 0) /* no-map arenas only, in place of write-combined */
+#define BUDDYARENA_MAP_HUGE (1U << 1) /* huge pages where possible; direct I/O may then fail */
 #define BUDDYARENA_MAP_PREFAULT (1U << 8) /* take no page fault later, unless the block moves */
 #define BUDDYARENA_MAP_READ_ONLY (1U << 9)
 
@@ -220,7 +236,7 @@ int buddyarena_set_name(struct buddyarena *arena, uint64_t handle, const char *n
 
 /*
  * Returns a new dma-buf for the block, which outlives the handle; the caller closes it. @fd_flags
- * is O_RDONLY or O_RDWR, and O_CLOEXEC. Fails with EMFILE, or EOPNOTSUPP in a no-map arena.
+ * is O_RDONLY or O_RDWR, and O_CLOEXEC. Fails with EMFILE.
  */
 int buddyarena_export(struct buddyarena *arena, uint64_t handle, int fd_flags);
 
@@ -233,6 +249,58 @@ int buddyarena_sync_for_device(struct buddyarena *arena, uint64_t handle, uint64
 			       uint64_t bytes);
 int buddyarena_sync_for_cpu(struct buddyarena *arena, uint64_t handle, uint64_t start,
 			    uint64_t bytes);
+
+/*
+ * Map a block for a PCI or platform @device, named as in /sys/bus/pci/devices or
+ * /sys/bus/platform/devices, and give the address that the device must use. The block stays put
+ * and its syncs go through that device, until it is unbound or freed or the device goes away or
+ * changes its driver. Binding again gives the same address. Needs CAP_SYS_RAWIO.
+ *
+ * Fails with EPERM, ENODEV, EADDRNOTAVAIL (out of the device's reach), EUNATCH, EBUSY or
+ * ENAMETOOLONG, and unbinding with EALREADY. buddyarena_bind_strerror() words them.
+ */
+int buddyarena_bind(struct buddyarena *arena, uint64_t handle, const char *device,
+		    uint64_t *dma_address);
+int buddyarena_unbind(struct buddyarena *arena, uint64_t handle, const char *device);
+
+/*
+ * Published blocks. A public name is any text of 1 to 255 bytes; others are EINVAL or ENAMETOOLONG.
+ * buddyarena_name_strerror() words the errors of these calls.
+ */
+
+#define BUDDYARENA_PUBLISH_GROUP (1U << 0) /* members of gid may open it too */
+
+struct buddyarena_publication {
+	uint64_t size; /* how much of the block is meant; 0 for the size that was requested */
+	uint32_t flags;
+	uint32_t gid; /* 0 without its flag */
+	uint64_t reserved[4];
+};
+
+/*
+ * Give a block a public name, under which it outlives its handle and this client. It is pinned from
+ * then on. @how may be NULL. Fails with EEXIST if the name is taken or the block has one.
+ */
+int buddyarena_publish(struct buddyarena *arena, uint64_t handle, const char *name,
+		       const struct buddyarena_publication *how);
+
+/*
+ * Get a new handle to a published block, for any call that takes one. buddyarena_free() ends that
+ * handle alone. *@named, which may be NULL, gets the size as published and the maker. Fails with
+ * ENOENT, EACCES (neither its maker's user, nor in its group, nor CAP_SYS_ADMIN), EDQUOT or ENFILE.
+ */
+int buddyarena_open_named(struct buddyarena *arena, const char *name,
+			  struct buddyarena_block *block, struct buddy_arena_named *named);
+
+/*
+ * End a name. The block is freed once its handles and dma-bufs have gone too. Fails with ENOENT, or
+ * EACCES for all but its maker's user and CAP_SYS_ADMIN.
+ */
+int buddyarena_remove(struct buddyarena *arena, const char *name);
+
+/* As buddyarena_list(), for the names that this user may open. */
+int buddyarena_list_names(struct buddyarena *arena, uint64_t *cursor,
+			  struct buddy_arena_named *names, size_t count);
 
 /*
  * Events
@@ -260,6 +328,10 @@ int buddyarena_reply(struct buddyarena *arena, const struct buddyarena_event *re
 
 /* What an error from this library means, of either sign. The text is constant. */
 const char *buddyarena_strerror(int error);
+
+/* The same, in the closer sense that the calls about public names, or about binding, give it. */
+const char *buddyarena_name_strerror(int error);
+const char *buddyarena_bind_strerror(int error);
 
 #define BUDDYARENA_EXPLAIN_BYTES 256 /* holds any explanation */
 

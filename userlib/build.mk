@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-LIB_VERSION := 1.0.0
+LIB_VERSION := 1.1.0
 LIB_SONAME := libbuddyarena.so.$(firstword $(subst ., ,$(LIB_VERSION)))
 LIB_SHARED := libbuddyarena.so.$(LIB_VERSION)
 LIB_OBJECTS := $(patsubst %.c,$(B)/lib/%.o,$(wildcard module/core/*/*.c userlib/*.c))

@@ -22,14 +22,17 @@ int bac_ioctl(struct buddyarena *arena, unsigned long command, void *argument)
 	return 0;
 }
 
-int bac_copy_name(char *to, const char *name)
+int bac_copy_text(char *to, size_t size, const char *text)
 {
-	size_t length = strnlen(name, BUDDY_ARENA_NAME_LEN);
+	size_t length;
 
-	if (length == BUDDY_ARENA_NAME_LEN)
+	if (!text)
+		return -EFAULT;
+	length = strnlen(text, size);
+	if (length == size)
 		return -ENAMETOOLONG;
-	memset(to, 0, BUDDY_ARENA_NAME_LEN);
-	memcpy(to, name, length);
+	memset(to, 0, size);
+	memcpy(to, text, length);
 	return 0;
 }
 
@@ -197,8 +200,8 @@ int buddyarena_sysfs_value(struct buddyarena *arena, const char *name, uint64_t 
 	return 0;
 }
 
-int buddyarena_list(struct buddyarena *arena, uint64_t *cursor, struct buddy_arena_entry *entries,
-		    size_t count)
+int bac_list(struct buddyarena *arena, unsigned long command, uint64_t *cursor, void *entries,
+	     size_t count)
 {
 	struct buddy_arena_list args = {
 		.entries = (uintptr_t)entries,
@@ -212,19 +215,28 @@ int buddyarena_list(struct buddyarena *arena, uint64_t *cursor, struct buddy_are
 	if (!count)
 		return -EINVAL;
 	args.cursor = *cursor;
-	err = bac_ioctl(arena, BUDDY_ARENA_IOC_LIST, &args);
+	err = bac_ioctl(arena, command, &args);
 	if (err)
 		return err;
 	*cursor = args.cursor;
 	return args.count;
 }
 
-int buddyarena_contract(struct buddyarena *arena, uint64_t max_live_bytes, uint64_t max_block_bytes,
-			uint64_t *set_aside_bytes)
+int buddyarena_list(struct buddyarena *arena, uint64_t *cursor, struct buddy_arena_entry *entries,
+		    size_t count)
+{
+	return bac_list(arena, BUDDY_ARENA_IOC_LIST, cursor, entries, count);
+}
+
+int buddyarena_contract_sized(struct buddyarena *arena, uint64_t max_live_bytes,
+			      uint64_t max_block_bytes, uint64_t min_block_bytes,
+			      uint64_t *set_aside_bytes)
 {
 	struct buddy_arena_contract args = {
 		.max_live_bytes = max_live_bytes,
 		.max_block_bytes = max_block_bytes,
+		.flags = min_block_bytes ? BUDDY_ARENA_CONTRACT_MIN_BLOCK : 0,
+		.min_block_bytes = min_block_bytes,
 	};
 	int err = bac_ioctl(arena, BUDDY_ARENA_IOC_CONTRACT, &args);
 
@@ -232,10 +244,26 @@ int buddyarena_contract(struct buddyarena *arena, uint64_t max_live_bytes, uint6
 		return err;
 	if (set_aside_bytes)
 		*set_aside_bytes = args.set_aside_bytes;
+	if (min_block_bytes < arena->granule_bytes)
+		min_block_bytes = arena->granule_bytes;
 
 	/* Now, so that no request within the contract pays for growing the table. */
 	pthread_mutex_lock(&arena->lock);
-	bac_records_reserve(arena, max_live_bytes / arena->granule_bytes + 1);
+	bac_records_reserve(arena, max_live_bytes / min_block_bytes + 1);
 	pthread_mutex_unlock(&arena->lock);
 	return 0;
+}
+
+int buddyarena_contract(struct buddyarena *arena, uint64_t max_live_bytes, uint64_t max_block_bytes,
+			uint64_t *set_aside_bytes)
+{
+	return buddyarena_contract_sized(arena, max_live_bytes, max_block_bytes, 0,
+					 set_aside_bytes);
+}
+
+int buddyarena_take_back(struct buddyarena *arena)
+{
+	struct buddy_arena_take_back args = { 0 };
+
+	return bac_ioctl(arena, BUDDY_ARENA_IOC_TAKE_BACK, &args);
 }

@@ -31,6 +31,7 @@ struct bac_record {
 	uint64_t asked_phys;
 	int result; /* of the request, once it is not pending */
 	bool pending;
+	bool opened; /* by its public name, so other records may stand for the same block */
 	bool hidden; /* a blocking call has yet to hand it over, so it has no callbacks */
 	bool ending; /* being freed, so it has no further callbacks */
 	bool being_mapped; /* by a thread that has dropped the lock; a free waits for it */
@@ -75,7 +76,11 @@ static inline bool bac_other_thread_calling(const struct buddyarena *arena)
 
 /* client.c */
 int bac_ioctl(struct buddyarena *arena, unsigned long command, void *argument);
-int bac_copy_name(char *to, const char *name);
+int bac_copy_text(char *to, size_t size, const char *text);
+int bac_list(struct buddyarena *arena, unsigned long command, uint64_t *cursor, void *entries,
+	     size_t count);
+
+#define bac_copy_name(array, text) bac_copy_text(array, sizeof(array), text)
 
 /* records.c: all need the lock. */
 int bac_records_init(struct buddyarena *arena);

@@ -6,10 +6,12 @@
 
 #define EXACT_POLICY "tree-first-fit"
 
-static const struct {
+struct message {
 	int error;
-	const char *text;
-} messages[] = {
+	const char *text; /* NULL ends a table */
+};
+
+static const struct message messages[] = {
 	{ 0, "success" },
 	{ EINVAL, "a value is invalid, or a reserved field is not zero" },
 	{ EOPNOTSUPP, "a flag, mobility or feature is not supported here" },
@@ -32,24 +34,76 @@ static const struct {
 	{ ENFILE, "no handle is left, or too many requests are waiting" },
 	{ EINPROGRESS, "the handle's request has not been served yet" },
 	{ ECANCELED, "the move request has ended, or was answered before" },
-	{ EALREADY, "there is no pin or mapping to undo" },
+	{ EALREADY, "there is no pin, mapping or binding to undo" },
 	{ ENOTEMPTY, "the arena or the client is in use" },
 	{ EINTR, "a signal ended the wait" },
-	{ ENOMEM, "the process or the kernel is out of memory" },
-	{ EEXIST, "the block is mapped already, with other flags" },
-	{ ENAMETOOLONG, "the name is too long; a block's can have 31 bytes" },
+	{ ENOMEM, "memory has run out, or the arena has lent its own and cannot have it back" },
+	{ EEXIST, "the name is taken, or the block has one or is mapped with other flags" },
+	{ ENAMETOOLONG, "the name is too long; a block's can have 31 bytes, a public one 255" },
 	{ EMFILE, "the process has no file descriptor left" },
 	{ ENODEV, "the arena is not there, or is still being loaded" },
 	{ EDEADLK, "a relocation callback cannot change the heap" },
+	{ EADDRNOTAVAIL, "the device cannot reach the block; put the arena lower, with max_phys= "
+			 "or alloc-ranges" },
+	{ EUNATCH, "the device has no driver; give it one that leaves DMA to programs, such as "
+		   "uio_pci_generic" },
+	{ 0, NULL },
 };
+
+static const struct message name_messages[] = {
+	{ ENOENT, "no block is published under that name, or there is no such handle" },
+	{ EEXIST, "the name is taken, or the block has a public name already" },
+	{ EACCES, "the name or the block is another user's or client's" },
+	{ EPERM, "the user is not a member of that group" },
+	{ EINVAL, "the name is empty, the size is beyond the block, or another value is invalid" },
+	{ ENAMETOOLONG, "a public name can have 255 bytes" },
+	{ ENOTTY, "the loaded module is too old to publish blocks" },
+	{ 0, NULL },
+};
+
+static const struct message bind_messages[] = {
+	{ EPERM, "binding needs CAP_SYS_RAWIO" },
+	{ ENODEV, "no such device in /sys/bus/pci/devices or /sys/bus/platform/devices" },
+	{ EBUSY, "the device's driver manages the IOMMU itself; map the block through VFIO" },
+	{ EALREADY, "the block is not bound to that device" },
+	{ ENAMETOOLONG, "a device's name can have 127 bytes" },
+	{ ENOTTY, "the loaded module is too old to bind blocks" },
+	{ 0, NULL },
+};
+
+static const char *look_up(const struct message *message, int error, const char *otherwise)
+{
+	for (; message->text; message++)
+		if (error == message->error || error == -message->error)
+			return message->text;
+	return otherwise;
+}
 
 const char *buddyarena_strerror(int error)
 {
-	for (size_t i = 0; i < sizeof(messages) / sizeof(*messages); i++)
-		if (error == messages[i].error || error == -messages[i].error)
-			return messages[i].text;
-	return "an error that the arena does not define; see strerror(3)";
+	return look_up(messages, error, "an error that the arena does not define; see strerror(3)");
 }
+
+const char *buddyarena_name_strerror(int error)
+{
+	return look_up(name_messages, error, buddyarena_strerror(error));
+}
+
+const char *buddyarena_bind_strerror(int error)
+{
+	return look_up(bind_messages, error, buddyarena_strerror(error));
+}
+
+/* While the memory is lent, the arena looks empty, and its figures would explain nothing. */
+static const struct message lent_messages[] = {
+	{ ENOMEM, "could not be taken back (the kernel's log says why); try again later, or set "
+		  "lend_after_ms to 0" },
+	{ EAGAIN, "the request may not wait for it; call buddyarena_take_back() first, or let the "
+		  "request wait" },
+	{ ETIMEDOUT, "was not back by the deadline; allow more time, or call "
+		     "buddyarena_take_back() first" },
+	{ 0, NULL },
+};
 
 struct size_text {
 	char text[24];
@@ -81,7 +135,7 @@ static const char *advice_for(int error)
 	case EBUSY:
 		return "let more blocks move, and set the defragmenter to auto";
 	case EDQUOT:
-		return "free some blocks, or have the limit_* files in sysfs raised";
+		return "free or remove some blocks, or have the limit_* files in sysfs raised";
 	case ETIMEDOUT:
 		return "allow more time, or see that owners answer move requests";
 	case EAGAIN:
@@ -116,6 +170,11 @@ int buddyarena_explain_info(const struct buddy_arena_info *info, uint64_t paddin
 		return -EINVAL;
 	if (error < 0 && error > INT32_MIN)
 		error = -error;
+	if (info->flags & BUDDY_ARENA_INFO_LENT && look_up(lent_messages, error, NULL)) {
+		snprintf(text, size, "refused %s: the arena's memory is lent to the system, and %s",
+			 format_size(request->size).text, look_up(lent_messages, error, ""));
+		return 0;
+	}
 	if (!advice_for(error) || !request->size || request->size > INT64_MAX / 2) {
 		snprintf(text, size, "cannot allocate %s: %s", format_size(request->size).text,
 			 buddyarena_strerror(error));

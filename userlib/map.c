@@ -9,14 +9,15 @@
 
 #include "client.h"
 
-#define MAP_FLAGS (BUDDYARENA_MAP_UNCACHED | BUDDYARENA_MAP_PREFAULT | BUDDYARENA_MAP_READ_ONLY)
+#define KERNEL_FLAGS (BUDDYARENA_MAP_UNCACHED | BUDDYARENA_MAP_HUGE)
+#define MAP_FLAGS (KERNEL_FLAGS | BUDDYARENA_MAP_PREFAULT | BUDDYARENA_MAP_READ_ONLY)
 
 #ifndef MADV_POPULATE_READ
 #define MADV_POPULATE_READ 22
 #define MADV_POPULATE_WRITE 23
 #endif
 
-/* A dma-buf's user may be writing. No-map memory has none, and need not support atomic access. */
+/* Another process may be writing, but no-map memory need not support atomic access. */
 static void touch(const struct buddyarena *arena, volatile char *byte, bool writable)
 {
 	char value = *byte;
@@ -44,8 +45,7 @@ static int prefault(const struct buddyarena *arena, char *memory, size_t bytes, 
 static int map_block(struct buddyarena *arena, uint64_t handle, uint64_t bytes, unsigned int flags,
 		     void **result)
 {
-	struct buddy_arena_map args = { .handle = handle,
-					.flags = flags & BUDDYARENA_MAP_UNCACHED };
+	struct buddy_arena_map args = { .handle = handle, .flags = flags & KERNEL_FLAGS };
 	bool writable = !(flags & BUDDYARENA_MAP_READ_ONLY);
 	void *memory;
 	int err;

@@ -112,7 +112,7 @@ uint64_t bac_padding_bytes(struct buddyarena *arena)
 
 	for (size_t i = 0; i < nr_buckets(arena); i++)
 		for (struct bac_record *record = arena->buckets[i]; record; record = record->next)
-			if (record->block.bytes)
+			if (record->block.bytes && !record->opened)
 				granules += (record->block.bytes - record->size) / granule_bytes;
 	return granules * granule_bytes;
 }
