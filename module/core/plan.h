@@ -91,12 +91,14 @@ struct ba_plan {
  * @defrag: one that suits the arena's policy
  * @max_blocks: the most blocks that the map will hold
  * @seed: for defragmenters that choose at random; 0 in every default
+ * @abandon: optional. Any thread may set this flag to make ba_plan_make() return NULL soon
  */
 struct ba_planner_config {
 	struct ba_config arena;
 	const struct ba_defrag *defrag;
 	u32 max_blocks;
 	u32 seed;
+	const bool *abandon;
 };
 
 struct ba_planner;
@@ -117,6 +119,9 @@ bool ba_planner_sync(struct ba_planner *planner, struct ba_map *map);
  * kernel this may sleep.
  */
 const struct ba_plan *ba_plan_make(struct ba_planner *planner, u32 granules, u32 flags);
+
+/* Whether the last ba_plan_make() gave up for &ba_planner_config.abandon, and so refused nothing. */
+bool ba_plan_abandoned(const struct ba_planner *planner);
 
 /* The next range that the plan needs and saw free. Each costs ba_take() a logarithmic time. */
 bool ba_plan_next_claim(struct ba_planner *planner, struct ba_range *range);

@@ -23,6 +23,8 @@ struct ba_request {
  * @moves: what @plan points to
  * @max_blocks: the length of @moves
  * @seed: changes with each grant, so that a dropped plan leaves no trace
+ * @abandon: the caller's flag, or NULL
+ * @abandoned: it was seen set while the latest plan was made
  * @flipped: follows the arena's
  * @flips: granting @plan makes the arena's ends change places
  * @claim: what is left of the destination that is being claimed
@@ -37,6 +39,8 @@ struct ba_planner {
 	struct ba_move *moves;
 	u32 max_blocks;
 	u32 seed;
+	const bool *abandon;
+	bool abandoned;
 	bool flipped;
 	bool flips;
 	struct ba_range claim;

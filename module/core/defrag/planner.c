@@ -49,6 +49,7 @@ static struct ba_planner *planner_lay_out(struct ba_layout *layout,
 		.defrag = config->defrag,
 		.max_blocks = ba_min(config->max_blocks, granules),
 		.seed = config->seed,
+		.abandon = config->abandon,
 	};
 
 	ba_mirror_lay_out(&made.mirror, layout, granules, steps);
@@ -107,7 +108,9 @@ const struct ba_plan *ba_plan_make(struct ba_planner *planner, u32 granules, u32
 	u32 free_granules = planner->mirror.granules - planner->mirror.live;
 	u32 offset;
 
-	if (granules - 1 >= free_granules)
+	planner->abandoned =
+		planner->abandon && __atomic_load_n(planner->abandon, __ATOMIC_RELAXED);
+	if (planner->abandoned || granules - 1 >= free_granules)
 		return NULL;
 	if (planner->defrag->family == BA_BUDDY) {
 		request.granules = 1U << ba_order(granules);
@@ -123,6 +126,11 @@ const struct ba_plan *ba_plan_make(struct ba_planner *planner, u32 granules, u32
 	planner->claim = BA_NO_RANGE;
 	planner->next_claim = 0;
 	return &planner->plan;
+}
+
+bool ba_plan_abandoned(const struct ba_planner *planner)
+{
+	return planner->abandoned;
 }
 
 /* The next run of destinations that touch, so that a gap under several is claimed once. */
