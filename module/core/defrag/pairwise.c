@@ -10,7 +10,7 @@
  * Cost: greedy's, for each order that is searched; and O(log N) for each free block that is passed
  * over because a fixed block is too near.
  */
-#include "evacuate.h"
+#include "greedy.h"
 
 /* The next free chunk of @free_order from @offset on that lies in a usable chunk of @order. */
 static u32 next_seed(struct ba_evacuation *ev, u32 offset, u32 free_order, u32 order)

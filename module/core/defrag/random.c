@@ -5,7 +5,7 @@
  *
  * Cost: as greedy's.
  */
-#include "evacuate.h"
+#include "greedy.h"
 
 static u32 next_random(struct ba_evacuation *ev)
 {

@@ -6,8 +6,8 @@
  * largest first means that none lands in a chunk that is emptied later, so no block moves twice.
  * Copying the smallest first then finds every destination empty.
  */
-#ifndef BA_EVACUATE_H
-#define BA_EVACUATE_H
+#ifndef BA_GREEDY_H
+#define BA_GREEDY_H
 
 #include "defrag.h"
 #include "live_tree.h"
