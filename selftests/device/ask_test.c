@@ -351,7 +351,7 @@ TEST_F(ask, only_the_owner_can_answer)
 	EXPECT_EQ(-EBUSY, peer_end(&requester, NULL));
 }
 
-ARENA_FIXTURE(crowd, pages(4096), "ask_timeout_ms=1 timeout_ms=30000");
+ARENA_FIXTURE(crowd, pages(4096), "ask_timeout_ms=1");
 
 /* Asking a thousand owners takes longer than they are given, so the wait begins when it is over. */
 TEST_F(crowd, a_deadline_that_has_already_passed_is_not_waited_for)

@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: MIT
+#include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "clean.h"
 #include "fault.h"
 
 #define DEBUGFS "/sys/kernel/debug/"
@@ -23,11 +25,16 @@ bool fault_prepare(void)
 		DEBUGFS "fail_usercopy/verbose",
 	};
 
-	for (size_t i = 0; i < sizeof(to_clear) / sizeof(*to_clear); i++)
-		if (write_text(to_clear[i], "0"))
+	for (size_t i = 0; i < sizeof(to_clear) / sizeof(*to_clear); i++) {
+		char before[16];
+
+		if (read_text(to_clear[i], before, sizeof(before)) == -ENOENT)
 			return false;
+		set_for_test(to_clear[i], "0", before);
+	}
 	fail_nth = open("/proc/self/fail-nth", O_RDWR | O_CLOEXEC);
-	return fail_nth >= 0;
+	must(fail_nth >= 0);
+	return true;
 }
 
 void fault_arm(unsigned int nth)

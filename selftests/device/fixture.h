@@ -11,9 +11,9 @@
 #include "load.h"
 #include "scene.h"
 
-/* The harness's 30 s is too little for an emulated guest under KASAN on a busy machine. */
+/* The last resort against a hang. A test that merely waits in vain ends after PATIENCE_MS. */
 #undef TEST_TIMEOUT_DEFAULT
-#define TEST_TIMEOUT_DEFAULT 180
+#define TEST_TIMEOUT_DEFAULT 1200
 
 #define SKIP_WITHOUT_MODULE()                                                           \
 	do {                                                                            \

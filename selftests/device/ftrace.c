@@ -3,18 +3,27 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
+#include "clean.h"
 #include "ftrace.h"
 #include "load.h"
 
 #define TRACING "/sys/kernel/tracing"
 
-static int set_event(const char *event, const char *file, const char *text)
+static void set_event(const char *event, const char *file, const char *text)
 {
 	char path[128];
 
 	snprintf(path, sizeof(path), TRACING "/events/%s/%s", event, file);
-	return write_text(path, text);
+	set_for_test(path, text, "0");
+}
+
+static void empty_buffer(void)
+{
+	FILE *trace = fopen(TRACING "/trace", "w");
+
+	must(trace && !fclose(trace));
 }
 
 bool ftrace_record(const char *event, const char *filter, ...)
@@ -25,7 +34,13 @@ bool ftrace_record(const char *event, const char *filter, ...)
 	va_start(args, filter);
 	vsnprintf(text, sizeof(text), filter, args);
 	va_end(args);
-	return !set_event(event, "filter", text) && !set_event(event, "enable", "1");
+	if (access(TRACING "/events", F_OK))
+		return false;
+	must(!write_text(TRACING "/tracing_on", "1"));
+	empty_buffer();
+	set_event(event, "filter", text);
+	set_event(event, "enable", "1");
+	return true;
 }
 
 const char *ftrace_stop(void)
@@ -39,10 +54,8 @@ const char *ftrace_stop(void)
 	lines = NULL;
 	trace = fopen(TRACING "/trace", "r");
 	must(trace && getdelim(&lines, &size, '\0', trace) > 0);
-	/* Truncating the file empties the buffer. */
-	trace = freopen(TRACING "/trace", "w", trace);
-	must(trace);
 	fclose(trace);
+	empty_buffer();
 	return lines;
 }
 

@@ -5,7 +5,7 @@
 
 #include "support.h"
 
-/* Starts to record an event such as "kmem/kmalloc". False if the kernel cannot. */
+/* Starts to record an event such as "kmem/kmalloc". False if the kernel has no tracing. */
 __attribute__((format(printf, 2, 3))) bool ftrace_record(const char *event, const char *filter,
 							 ...);
 /* Ends the recording, and returns its lines. They last until the next call. */

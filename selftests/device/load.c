@@ -11,6 +11,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "clean.h"
 #include "load.h"
 
 #define PARAMS_LEN 512
@@ -25,7 +26,6 @@ static struct {
 		__u64 value;
 	} start[MAX_COUNTERS];
 } * state;
-static pid_t main_pid;
 
 static const char *const busy_states[] = {
 	"live_bytes", "wiping_bytes", "held_bytes", "reserved_bytes", "contract_bytes", NULL,
@@ -35,12 +35,11 @@ static const char *const users[] = { "blocks", "clients", "contracts", "waiting_
 __attribute__((constructor)) static void share_state(void)
 {
 	state = shared_memory(sizeof(*state));
-	main_pid = getpid();
 }
 
 __attribute__((destructor)) static void unload_at_exit(void)
 {
-	if (getpid() == main_pid && state->loaded && module_unload())
+	if (clean_up_if_harness() && state->loaded && module_unload())
 		die("the module does not unload");
 }
 
@@ -87,17 +86,27 @@ int module_unload(void)
 	return 0;
 }
 
-bool modprobe(const char *name_and_params)
+static bool shell(const char *script, const char *argument)
 {
 	pid_t pid = fork();
 	int status;
 
 	must(pid >= 0);
 	if (!pid) {
-		execlp("sh", "sh", "-c", "modprobe $0 2>/dev/null", name_and_params, NULL);
+		execlp("sh", "sh", "-c", script, argument, NULL);
 		_exit(127);
 	}
 	return waitpid(pid, &status, 0) == pid && !status;
+}
+
+bool modprobe(const char *name_and_params)
+{
+	if (shell("modprobe $0 2>/dev/null", name_and_params))
+		return true;
+	if (shell("grep -Eqs \"(^|/)${0%% *}\\.ko\" /lib/modules/$(uname -r)/modules.dep",
+		  name_and_params))
+		die("modprobe %s failed", name_and_params);
+	return false;
 }
 
 static __u64 counter(const char *name)
@@ -134,28 +143,6 @@ __u64 counted(const char *name)
 	return counter(name);
 }
 
-void arena_provide(__u64 bytes, const char *params)
-{
-	char all[PARAMS_LEN];
-
-	snprintf(all, sizeof(all), "size=%llu " PATIENT_PARAMS " %s", bytes, params);
-	if (!strcmp(all, state->params)) {
-		note_counters();
-		return;
-	}
-	must(!module_unload());
-	if (module_load("%s", all))
-		die("the module does not load with %s", all);
-	must(!chmod("/dev/buddy_arena0", 0666));
-	memcpy(state->params, all, sizeof(all));
-	memset(state->start, 0, sizeof(state->start));
-}
-
-void arena_spoil(void)
-{
-	state->params[0] = '\0';
-}
-
 static __u64 sum(unsigned int arena, const char *const *files)
 {
 	__u64 total = 0;
@@ -176,6 +163,28 @@ static bool is_whole(unsigned int arena)
 {
 	return sysfs_of(arena, "free_bytes") == sysfs_of(arena, "arena_bytes") &&
 	       !sum(arena, users) && !sum(arena, busy_states);
+}
+
+void arena_provide(__u64 bytes, const char *params)
+{
+	char all[PARAMS_LEN];
+
+	snprintf(all, sizeof(all), "size=%llu " PATIENT_PARAMS " %s", bytes, params);
+	if (!strcmp(all, state->params) && is_whole(0)) {
+		note_counters();
+		return;
+	}
+	must(!module_unload());
+	if (module_load("%s", all))
+		die("the module does not load with %s", all);
+	must(!chmod("/dev/buddy_arena0", 0666));
+	memcpy(state->params, all, sizeof(all));
+	memset(state->start, 0, sizeof(state->start));
+}
+
+void arena_spoil(void)
+{
+	state->params[0] = '\0';
 }
 
 bool arenas_are_whole(void)

@@ -5,20 +5,20 @@
 
 #include "support.h"
 
-/* Deadlines that never pass in a test, however slow the machine. */
-#define PATIENT_PARAMS "ask_timeout_ms=60000 timeout_ms=100000"
+/* The longest wait for an owner that the driver allows, and a deadline that no test reaches. */
+#define PATIENT_PARAMS "ask_timeout_ms=60000 timeout_ms=3600000"
 
 /* $BUDDY_ARENA_KO, which tools/vm/run sets in a guest. Without it nothing is ever loaded. */
 const char *module_path(void);
 /* These return 0 or a negative errno. Unloading waits for the last user to go. */
 __attribute__((format(printf, 1, 2))) int module_load(const char *format, ...);
 int module_unload(void);
-/* Loads one of the kernel's own modules, if the guest has it. */
+/* Loads one of the kernel's own modules. False only if the guest does not have it. */
 bool modprobe(const char *name_and_params);
 
 /*
  * Provides arena 0, open to every user, with PATIENT_PARAMS and then @params. The last test's load
- * is used again if it is the same and unspoilt. The module is unloaded when the program ends.
+ * is used again if it is the same, unspoilt and empty. The module is unloaded when the program ends.
  */
 void arena_provide(__u64 bytes, const char *params);
 /* Has the next test load afresh. Writing to sysfs through this file implies it. */

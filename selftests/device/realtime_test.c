@@ -43,7 +43,7 @@ static void *hog(void *argument)
 	hogs->spinning++;
 	since_ns = now_ns();
 	/* The limit only lets a failing test end. */
-	while (!hogs->stop && now_ns() - since_ns < PATIENCE_MS * 1000000ULL / ATTEMPTS)
+	while (!hogs->stop && now_ns() - since_ns < 3000000000ULL)
 		;
 	return NULL;
 }

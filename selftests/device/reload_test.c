@@ -3,6 +3,7 @@
 #include <sys/syscall.h>
 
 #include "fixture.h"
+#include "ftrace.h"
 
 #define ARENA_PAGES 32
 #define ROUNDS 100
@@ -18,19 +19,14 @@ FIXTURE(reload){};
 FIXTURE_SETUP(reload)
 {
 	SKIP_WITHOUT_MODULE();
+	if (!ftrace_record("kmem/mm_page_free", "pfn == 0"))
+		SKIP(return, "the kernel has no tracing");
 	trace_pipe = open(TRACING "trace_pipe", O_RDONLY | O_NONBLOCK);
-	if (trace_pipe < 0)
-		SKIP(return, "the kernel has no event tracing");
-	must(!module_unload());
-	must(!write_text(FREE_EVENT "filter", "pfn == 0") && !write_text(FREE_EVENT "enable", "1"));
-	must(!write_text(TRACING "tracing_on", "1"));
+	must(trace_pipe >= 0 && !module_unload());
 }
 
 FIXTURE_TEARDOWN_PARENT(reload)
 {
-	EXPECT_EQ(0, write_text(FREE_EVENT "enable", "0"));
-	EXPECT_EQ(0, write_text(FREE_EVENT "filter", "0"));
-	EXPECT_EQ(0, write_text(TRACING "trace", "\n"));
 	EXPECT_EQ(0, module_unload());
 }
 

@@ -15,6 +15,7 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "setting.h"
 #include "support.h"
 
 #define GOLDEN_RATIO 0x9e3779b97f4a7c15ULL
@@ -30,6 +31,11 @@ void die(const char *format, ...)
 	va_end(args);
 	fprintf(stderr, "# failed: %s (last error: %s)\n", text, strerror(error));
 	abort();
+}
+
+int patience_ms(void)
+{
+	return (int)setting("TEST_PATIENCE", 180) * 1000;
 }
 
 __u64 now_ns(void)

@@ -8,8 +8,13 @@
 #include <stddef.h>
 #include <sys/types.h>
 
-/* How long to wait for what must happen. Only a failing test waits this long. */
-#define PATIENCE_MS 30000
+/*
+ * How long to wait for what must happen. Only a failing test waits this long, so it is far more
+ * than an emulated guest needs on a busy machine. TEST_PATIENCE gives another number of seconds.
+ */
+#define PATIENCE_MS patience_ms()
+int patience_ms(void);
+
 #define NOBODY 65534
 #define MIB ((__u64)1 << 20)
 

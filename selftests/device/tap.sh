@@ -42,18 +42,25 @@ sysfs() {
 	cat "/sys/class/misc/buddy_arena0/$1"
 }
 
+# The last close of a dead process's files can come a moment after its death.
 unload() {
-	[ ! -d /sys/module/buddy_arena ] || rmmod buddy_arena
+	local rounds=$((${TEST_PATIENCE:-180} * 100))
+
+	[ -d /sys/module/buddy_arena ] || return 0
+	while [ "$(cat /sys/module/buddy_arena/refcnt)" != 0 ] && [ $((rounds -= 1)) -gt 0 ]; do
+		usleep 10000
+	done
+	rmmod buddy_arena
 }
 
 # load PARAMETER...: with deadlines that never pass, however slow the machine.
 load() {
-	unload && insmod "$BUDDY_ARENA_KO" ask_timeout_ms=60000 timeout_ms=100000 "$@"
+	unload && insmod "$BUDDY_ARENA_KO" ask_timeout_ms=60000 timeout_ms=3600000 "$@"
 }
 
 # A worker may still be wiping what a client left.
 is_whole() {
-	for _ in $(seq 3000); do
+	for _ in $(seq $((${TEST_PATIENCE:-180} * 100))); do
 		[ "$(sysfs free_bytes) $(sysfs blocks)" = "$(sysfs arena_bytes) 0" ] && return
 		usleep 10000
 	done
