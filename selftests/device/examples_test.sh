@@ -23,7 +23,7 @@ follows_a_move() {
 
 carves_descriptors() {
 	run 0 descriptors && same 1 "$(sysfs stats/served)" &&
-		same 8 "$(sort -u "$tmp/out" | grep -c '^descriptor 0x[0-9a-f]*[048c]0 buffer 0x')"
+		same 16 "$(tr ' ' '\n' <"$tmp/out" | sort -u | grep -c '^0x.*[08]0$')"
 }
 
 keeps_a_contract() {
@@ -50,7 +50,7 @@ dma_fails_at_the_old_address() {
 }
 
 check "follow_move keeps its pointer and its text through a move" follows_a_move
-check "descriptors carves an aligned ring out of one block" carves_descriptors
+check "descriptors starts each descriptor and buffer on a cache line of its own" carves_descriptors
 check "contract is served while another client has the rest" keeps_a_contract
 check "an example says when there is no device" says_what_is_missing
 if grep -qsx 0x11e8 /sys/bus/pci/devices/*/device; then

@@ -6,8 +6,15 @@
 #include <stdio.h>
 
 #define RING_LENGTH 8
+#define PACKET_BYTES 1514
 
-/* What an imaginary network card reads. It wants each one on a cache line of its own. */
+/*
+ * Where DMA is not coherent, a sync works on whole cache lines, and would destroy data in a
+ * neighbour that shares one. So the heap's granule is the longest line of Arm, RISC-V and x86.
+ */
+#define CACHE_LINE_BYTES 128
+
+/* What an imaginary network card reads. */
 struct descriptor {
 	uint64_t next;
 	uint64_t buffer;
@@ -20,9 +27,9 @@ static void check(int result, const char *what)
 		errx(1, "%s: %s", what, buddyarena_strerror(result));
 }
 
-static struct buddyarena_object carve(struct buddyarena_heap *heap, uint64_t size, uint64_t align)
+static struct buddyarena_object carve(struct buddyarena_heap *heap, uint64_t size)
 {
-	struct buddyarena_heap_request request = { .size = size, .align_bytes = align };
+	struct buddyarena_heap_request request = { .size = size };
 	struct buddyarena_object object;
 
 	check(buddyarena_heap_alloc(heap, &request, &object), "heap");
@@ -32,7 +39,11 @@ static struct buddyarena_object carve(struct buddyarena_heap *heap, uint64_t siz
 int main(int argc, char **argv)
 {
 	struct buddyarena_request request = { .size = 16384, .name = "ring" };
-	struct buddyarena_heap_config config = { .policy = "tree-first-fit", .defrag = "none" };
+	struct buddyarena_heap_config config = {
+		.granule_bytes = CACHE_LINE_BYTES,
+		.policy = "tree-first-fit",
+		.defrag = "none",
+	};
 	struct buddyarena_object ring[RING_LENGTH];
 	struct buddyarena_block block;
 	struct buddyarena_heap *heap;
@@ -49,12 +60,12 @@ int main(int argc, char **argv)
 
 	/* No system call in these loops. A physical address is the block's plus an offset. */
 	for (int i = 0; i < RING_LENGTH; i++)
-		ring[i] = carve(heap, sizeof(struct descriptor), 64);
+		ring[i] = carve(heap, sizeof(struct descriptor));
 	for (int i = 0; i < RING_LENGTH; i++)
 		*(struct descriptor *)ring[i].memory = (struct descriptor){
 			.next = block.phys + ring[(i + 1) % RING_LENGTH].offset,
-			.buffer = block.phys + carve(heap, 1514, 16).offset,
-			.buffer_bytes = 1514,
+			.buffer = block.phys + carve(heap, PACKET_BYTES).offset,
+			.buffer_bytes = PACKET_BYTES,
 		};
 	check(buddyarena_sync_for_device(arena, block.handle, 0, block.bytes), "sync");
 

@@ -2,11 +2,14 @@
 /*
  * A userspace driver for QEMU's "edu" PCI device, whose DMA buffer moves while it works.
  *
- *	tools/vm/run --edu --add build/examples/edu_driver -- edu_driver [--keep-old-address]
+ *	tools/vm/run --edu --add build/examples/edu_driver -- edu_driver [OPTION]
  *
- * Each round sends a frame to the device and fetches it back, both by physical address. With
- * --keep-old-address the driver ignores the move, and the next round shows the damage.
- * Wants root, no IOMMU, and an empty arena with the default parameters.
+ * Each round sends a frame to the device and fetches it back, by physical address unless:
+ *
+ *	--bind			the kernel gives the address, which is right behind an IOMMU too
+ *	--keep-old-address	the driver ignores the move, and the next round shows the damage
+ *
+ * Wants root, and an empty arena with the default parameters.
  */
 #include <buddyarena.h>
 #include <err.h>
@@ -34,6 +37,7 @@
 
 struct driver {
 	struct buddyarena *arena;
+	char device[BUDDY_ARENA_DEVICE_NAME_LEN]; /* such as 0000:00:03.0 */
 	volatile char *registers;
 	struct buddyarena_block block; /* the frame to send, and then the one that comes back */
 	unsigned char *memory;
@@ -72,18 +76,19 @@ static void *enable_edu(const char *directory)
 	return registers;
 }
 
-static void *find_edu(void)
+static void find_edu(struct driver *driver)
 {
-	void *registers = NULL;
 	glob_t devices = { 0 };
 
 	glob("/sys/bus/pci/devices/*", 0, NULL, &devices);
-	for (size_t i = 0; i < devices.gl_pathc && !registers; i++)
-		registers = enable_edu(devices.gl_pathv[i]);
+	for (size_t i = 0; i < devices.gl_pathc && !driver->registers; i++) {
+		driver->registers = enable_edu(devices.gl_pathv[i]);
+		snprintf(driver->device, sizeof(driver->device), "%s",
+			 strrchr(devices.gl_pathv[i], '/') + 1);
+	}
 	globfree(&devices);
-	if (!registers)
+	if (!driver->registers)
 		errx(2, "no edu device: run as root, under QEMU with -device edu");
-	return registers;
 }
 
 static volatile uintptr_t *edu_register(struct driver *driver, unsigned int offset)
@@ -181,36 +186,82 @@ static void set_up(struct driver *driver, struct buddyarena *rival,
 	check(buddyarena_map(driver->arena, driver->block.handle, BUDDYARENA_MAP_PREFAULT, &memory),
 	      "map");
 	driver->memory = memory;
+}
+
+static void run_by_physical_address(struct driver *driver, struct buddyarena *rival,
+				    const struct buddyarena_request *half)
+{
+	struct buddyarena_block block;
+
 	driver->dma_address = driver->block.phys;
 	if (driver->dma_address == BUDDYARENA_NO_PHYS)
 		errx(2, "physical addresses need CAP_SYS_RAWIO, or expose_phys=1");
+	for (unsigned int round = 0, after_move = 0; after_move < ROUNDS / 2; round++) {
+		if (round == ROUNDS / 2)
+			check(buddyarena_alloc_async(rival, half, &block), "rival");
+		if (round > 50 * ROUNDS)
+			errx(2, "the block was never moved");
+		after_move += !!driver->moves;
+		run_round(driver, round);
+	}
+}
+
+static void bind_block(struct driver *driver)
+{
+	int result = buddyarena_bind(driver->arena, driver->block.handle, driver->device,
+				     &driver->dma_address);
+
+	if (result)
+		errx(2, "%s: %s", driver->device, buddyarena_bind_strerror(result));
+}
+
+/* A bound block stays put and its owner is never asked, so it can move only between bindings. */
+static void run_bound(struct driver *driver, struct buddyarena *rival,
+		      const struct buddyarena_request *half)
+{
+	struct buddyarena_block block;
+	unsigned int round = 0;
+
+	bind_block(driver);
+	printf("while it is bound, the rival is told: %s\n",
+	       buddyarena_strerror(buddyarena_alloc(rival, half, &block)));
+	while (round < ROUNDS / 2)
+		run_round(driver, round++);
+	check(buddyarena_unbind(driver->arena, driver->block.handle, driver->device), "unbind");
+
+	check(buddyarena_alloc_async(rival, half, &block), "rival");
+	check(buddyarena_dispatch(driver->arena, 60000), "dispatch");
+	let_block_move(driver);
+	if (!driver->moves)
+		errx(2, "the block was never moved");
+
+	bind_block(driver);
+	while (round < ROUNDS)
+		run_round(driver, round++);
 }
 
 int main(int argc, char **argv)
 {
-	struct driver driver = { .keep_old_address = argc > 1 };
+	bool bind = argc == 2 && !strcmp(argv[1], "--bind");
+	struct driver driver = { 0 };
 	struct buddyarena_request half = { 0 };
 	struct buddy_arena_info info;
-	struct buddyarena_block block;
 	struct buddyarena *rival;
 
-	if (argc > 2 || (argc == 2 && strcmp(argv[1], "--keep-old-address") != 0))
-		errx(2, "usage: edu_driver [--keep-old-address]");
-	driver.registers = find_edu();
+	driver.keep_old_address = argc == 2 && !strcmp(argv[1], "--keep-old-address");
+	if (argc > 1 && !bind && !driver.keep_old_address)
+		errx(2, "usage: edu_driver [--bind | --keep-old-address]");
+	find_edu(&driver);
 	check(buddyarena_open(NULL, &driver.arena), "open");
 	check(buddyarena_open(NULL, &rival), "open");
 	check(buddyarena_info(rival, &info), "info");
 	half.size = info.arena_bytes / 2;
 	set_up(&driver, rival, &half);
 
-	for (unsigned int round = 0, after_move = 0; after_move < ROUNDS / 2; round++) {
-		if (round == ROUNDS / 2)
-			check(buddyarena_alloc_async(rival, &half, &block), "rival");
-		if (round > 50 * ROUNDS)
-			errx(2, "the block was never moved");
-		after_move += !!driver.moves;
-		run_round(&driver, round);
-	}
+	if (bind)
+		run_bound(&driver, rival, &half);
+	else
+		run_by_physical_address(&driver, rival, &half);
 	buddyarena_close(driver.arena);
 	buddyarena_close(rival);
 	return 0;
