@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* Bad input gets the errno that the header gives it, and changes nothing. */
+#include <sys/utsname.h>
+
 #include "fixture.h"
 
 #define RW (PROT_READ | PROT_WRITE)
@@ -110,7 +112,7 @@ TEST_F(input, unknown_flag_or_mobility)
 	__u64 handle = self->block.handle;
 	int fd = self->fd;
 
-	for (__u32 flag = BUDDY_ARENA_ALLOC_HIGH << 1; flag; flag <<= 1) {
+	for (__u32 flag = BUDDY_ARENA_ALLOC_HUGE << 1; flag; flag <<= 1) {
 		EXPECT_EQ(-EOPNOTSUPP, TRY_ALLOC(fd, .size = 1, .flags = flag));
 	}
 	EXPECT_EQ(-EOPNOTSUPP, TRY_ALLOC(fd, .size = 1, .mobility = BUDDY_ARENA_AUTO + 1));
@@ -124,7 +126,7 @@ TEST_F(input, unknown_flag_or_mobility)
 	EXPECT_EQ(-EOPNOTSUPP, CALL(fd, LIST, list, .count = 1, .flags = 1));
 	EXPECT_EQ(-EOPNOTSUPP, CALL(fd, ALLOC_BATCH, batch, .count = 1, .flags = 1));
 	EXPECT_EQ(-EOPNOTSUPP, CALL(open_arena(0, O_RDWR), CONTRACT, contract, .max_live_bytes = 1,
-				    .max_block_bytes = 1, .flags = 1));
+				    .max_block_bytes = 1, .flags = UNKNOWN_FLAG));
 	EXPECT_EQ(-EOPNOTSUPP, export_block(fd, handle, O_RDWR | O_APPEND));
 }
 
@@ -260,6 +262,14 @@ TEST_F(input, foreign_handle)
 	EXPECT_TRUE(handle_gives(open_arena(0, O_RDWR), self->block.handle, -EACCES));
 }
 
+static bool kernel_has_64_bits(void)
+{
+	struct utsname system;
+
+	must(!uname(&system));
+	return sizeof(long) == 8 || strstr(system.machine, "64");
+}
+
 TEST_F(input, mapping_outside_a_block)
 {
 	__u64 offset = mmap_offset_of(self->fd, self->block.handle);
@@ -269,7 +279,10 @@ TEST_F(input, mapping_outside_a_block)
 	EXPECT_EQ(-ENXIO, try_mmap(self->fd, offset, pages(5), RW, MAP_SHARED));
 	EXPECT_EQ(-ENXIO, try_mmap(self->fd, offset, pages(4) + 1, RW, MAP_SHARED));
 	EXPECT_EQ(-ENXIO, try_mmap(self->fd, offset + pages(3), pages(2), RW, MAP_SHARED));
-	EXPECT_EQ(-ENXIO, try_mmap(self->fd, 1ULL << 43, pages(1), RW, MAP_SHARED));
+	EXPECT_EQ(-ENXIO, try_mmap(self->fd, 1ULL << 31, pages(1), RW, MAP_SHARED));
+	/* A 32-bit kernel refuses this offset before the driver sees it. */
+	EXPECT_EQ(kernel_has_64_bits() ? -ENXIO : -EOVERFLOW,
+		  try_mmap(self->fd, 1ULL << 43, pages(1), RW, MAP_SHARED));
 	EXPECT_EQ(-ENXIO, try_mmap(open_arena(0, O_RDWR), offset, pages(1), RW, MAP_SHARED));
 	ASSERT_EQ(0, free_block(self->fd, next.handle));
 	EXPECT_EQ(-ENXIO, try_mmap(self->fd, freed, pages(1), RW, MAP_SHARED));

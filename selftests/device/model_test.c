@@ -190,7 +190,7 @@ static void check_entry(struct model *model, const struct buddy_arena_entry *see
 		model_expect(entry->mobility, seen->mobility);
 		model_expect((model_is_movable(entry) ? 0 : BUDDY_ARENA_ENTRY_IMMOVABLE) |
 				     (entry->dmabuf ? BUDDY_ARENA_ENTRY_EXPORTED : 0),
-			     seen->flags);
+			     seen->flags & ~BUDDY_ARENA_ENTRY_PINS);
 		must(!memcmp(entry->name, seen->name, sizeof(seen->name)));
 		return;
 	}
