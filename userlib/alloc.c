@@ -50,6 +50,7 @@ static int submit(struct buddyarena *arena, const struct buddyarena_request *req
 	*record = (struct bac_record){
 		.block = { .handle = args.handle, .mobility = request->mobility },
 		.size = request->size,
+		.align_bytes = request->align_bytes,
 		.callback = request->callback,
 		.context = request->context,
 		.pending = true,

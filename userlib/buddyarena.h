@@ -213,12 +213,22 @@ int buddyarena_free(struct buddyarena *arena, uint64_t handle, unsigned int flag
 /*
  * Map a whole block. The address stays good through moves, until the block is unmapped or freed.
  * A block has one mapping: a second call gives the same address, or EEXIST if the flags differ.
- * Two system calls. Prefaulting takes time proportional to the size, and for a writable mapping it
- * stores a byte of each page over itself, so no device may be writing to the block meanwhile.
+ * What is aligned in the mapping is aligned physically too: up to the block's align_bytes, and
+ * until it moves up to its size. Two system calls, and up to five more if the kernel's choice of
+ * address will not do. Prefaulting takes time proportional to the size, and for a writable mapping
+ * it stores a byte of each page over itself, so no device may be writing to the block meanwhile.
  */
 int buddyarena_map(struct buddyarena *arena, uint64_t handle, unsigned int flags, void **memory);
 
-/* Fails with EALREADY if the block is not mapped. */
+/*
+ * Map the first @bytes of a block in place of the caller's own pages at @address, which must be a
+ * page's start. The range stays the caller's: the library never unmaps it, even if prefaulting
+ * fails. After a free, touching it is SIGBUS. Fails with ENXIO if @bytes is beyond the block.
+ */
+int buddyarena_map_at(struct buddyarena *arena, uint64_t handle, unsigned int flags, void *address,
+		      size_t bytes);
+
+/* Undo buddyarena_map(). Fails with EALREADY if the block is not mapped. */
 int buddyarena_unmap(struct buddyarena *arena, uint64_t handle);
 
 /* Where the block is now, which can be ahead of its callbacks. One system call. */
@@ -336,16 +346,16 @@ const char *buddyarena_bind_strerror(int error);
 #define BUDDYARENA_EXPLAIN_BYTES 256 /* holds any explanation */
 
 /*
- * Say why @request just failed with @error, with figures and what to try. Returns 1 if rounding to
- * powers of two is why, and else 0. The text is cut to fit. One system call.
+ * Say why @request just failed with @error, with figures and what to try. Returns 1 if the
+ * policy's rounding is why, and else 0. The text is cut to fit. One system call.
  */
 int buddyarena_explain(struct buddyarena *arena, const struct buddyarena_request *request,
 		       int error, char *text, size_t size);
 
 /*
- * The same for any arena, with no system call. It reads the flags, granule_bytes, arena_bytes,
- * free_bytes and largest_free_bytes of @info. @padding_bytes is how much more the live blocks take
- * than they would in whole granules, as far as the caller knows.
+ * The same for any arena, with no system call. It reads the flags, policy, granule_bytes,
+ * arena_bytes, free_bytes and largest_free_bytes of @info. @padding_bytes is how much more the live
+ * blocks take than they would in whole granules, as far as the caller knows.
  */
 int buddyarena_explain_info(const struct buddy_arena_info *info, uint64_t padding_bytes,
 			    const struct buddyarena_request *request, int error, char *text,

@@ -50,6 +50,7 @@ static int open_descriptors(struct buddyarena *arena, const char *path)
 		return -ENOTTY;
 	arena->index = info.index;
 	arena->granule_bytes = info.granule_bytes;
+	arena->max_align_bytes = info.max_align_bytes;
 	arena->cached = !(info.flags & BUDDY_ARENA_INFO_NO_PAGES);
 
 	arena->event_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
@@ -92,6 +93,7 @@ int buddyarena_open(const char *path, struct buddyarena **result)
 	arena = calloc(1, sizeof(*arena));
 	if (!arena)
 		return -ENOMEM;
+	arena->opener = getpid();
 	arena->event_fd = -1;
 	arena->wake_fd = -1;
 	init_lock(arena);
@@ -113,17 +115,33 @@ static void close_if_open(int fd)
 		close(fd);
 }
 
+static void forget_blocks(struct buddyarena *arena)
+{
+	bac_records_destroy(arena);
+	free(arena->queue);
+}
+
 void buddyarena_close(struct buddyarena *arena)
 {
 	if (!arena)
 		return;
-	bac_records_destroy(arena);
+	if (arena->opener == getpid()) {
+		/* Closing the descriptor is not enough, since a child may have a copy. */
+		bac_records_free_handles(arena);
+		forget_blocks(arena);
+		pthread_cond_destroy(&arena->changed);
+		pthread_mutex_destroy(&arena->lock);
+	} else if (!pthread_mutex_trylock(&arena->lock)) {
+		/*
+		 * The parent's other threads are gone, but still count as holders and waiters. So
+		 * nothing here may wait, and records that one of them was changing are left alone.
+		 */
+		forget_blocks(arena);
+		pthread_mutex_unlock(&arena->lock);
+	}
 	close_if_open(arena->device_fd);
 	close_if_open(arena->event_fd);
 	close_if_open(arena->wake_fd);
-	pthread_cond_destroy(&arena->changed);
-	pthread_mutex_destroy(&arena->lock);
-	free(arena->queue);
 	free(arena);
 }
 

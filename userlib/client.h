@@ -6,6 +6,7 @@
 #include <errno.h>
 #include <pthread.h>
 #include <stdbool.h>
+#include <sys/types.h>
 
 #include "buddyarena.h"
 #include "reserved.h"
@@ -21,6 +22,7 @@ struct bac_record {
 	struct bac_record *next;
 	struct buddyarena_block block; /* as of the last event that was handled */
 	uint64_t size;
+	uint64_t align_bytes;
 	buddyarena_callback callback;
 	void *context;
 	void *memory;
@@ -49,8 +51,10 @@ struct buddyarena {
 	int device_fd;
 	int event_fd; /* the kernel signals it and the user polls it */
 	int wake_fd; /* ends the poller's wait when another thread has done its work */
+	pid_t opener; /* any other process has the client from fork() */
 	uint32_t index;
 	uint32_t granule_bytes;
+	uint64_t max_align_bytes;
 	bool cached; /* false for no-map memory */
 	pthread_mutex_t lock;
 	pthread_cond_t changed;
@@ -84,6 +88,7 @@ int bac_list(struct buddyarena *arena, unsigned long command, uint64_t *cursor, 
 
 /* records.c: all need the lock. */
 int bac_records_init(struct buddyarena *arena);
+void bac_records_free_handles(struct buddyarena *arena);
 void bac_records_destroy(struct buddyarena *arena);
 void bac_records_reserve(struct buddyarena *arena, uint64_t count);
 void bac_record_add(struct buddyarena *arena, struct bac_record *record);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* Errors in words. */
 #include <stdio.h>
+#include <string.h>
 
 #include "client.h"
 
@@ -126,13 +127,20 @@ static struct size_text format_size(uint64_t bytes)
 	return size;
 }
 
+static bool is_double_buddy(const struct buddy_arena_info *info)
+{
+	return !strncmp(info->policy, "double-buddy", sizeof(info->policy));
+}
+
 /* What to try after a refusal that rounding did not cause, or NULL if @error is no refusal. */
-static const char *advice_for(int error)
+static const char *advice_for(const struct buddy_arena_info *info, int error)
 {
 	switch (error) {
 	case ENOSPC:
 		return "free some blocks, or use a larger arena";
 	case EBUSY:
+		if (is_double_buddy(info))
+			return "this policy moves no block, so free some or use " EXACT_POLICY;
 		return "let more blocks move, and set the defragmenter to auto";
 	case EDQUOT:
 		return "free or remove some blocks, or have the limit_* files in sysfs raised";
@@ -156,13 +164,22 @@ static uint64_t round_to_pow2(uint64_t bytes)
 	return bytes > 1 ? 2ULL << (63 - __builtin_clzll(bytes - 1)) : 1;
 }
 
+static uint64_t round_granules(const struct buddy_arena_info *info, uint64_t granules)
+{
+	uint64_t pow2 = round_to_pow2(granules);
+
+	if (is_double_buddy(info))
+		return granules <= pow2 / 4 * 3 ? pow2 / 4 * 3 : pow2;
+	return info->flags & BUDDY_ARENA_INFO_POW2 ? pow2 : granules;
+}
+
 int buddyarena_explain_info(const struct buddy_arena_info *info, uint64_t padding_bytes,
 			    const struct buddyarena_request *request, int error, char *text,
 			    size_t size)
 {
 	char rounding[48] = "", padding[48] = "";
 	uint64_t exact, rounded;
-	bool pow2;
+	bool rounds;
 
 	if (!info || !request || (!text && size))
 		return -EFAULT;
@@ -175,22 +192,22 @@ int buddyarena_explain_info(const struct buddy_arena_info *info, uint64_t paddin
 			 format_size(request->size).text, look_up(lent_messages, error, ""));
 		return 0;
 	}
-	if (!advice_for(error) || !request->size || request->size > INT64_MAX / 2) {
+	if (!advice_for(info, error) || !request->size || request->size > INT64_MAX / 2) {
 		snprintf(text, size, "cannot allocate %s: %s", format_size(request->size).text,
 			 buddyarena_strerror(error));
 		return 0;
 	}
 
-	pow2 = info->flags & BUDDY_ARENA_INFO_POW2;
+	rounds = info->flags & BUDDY_ARENA_INFO_POW2 || is_double_buddy(info);
 	exact = (request->size + info->granule_bytes - 1) / info->granule_bytes;
-	rounded = (pow2 ? round_to_pow2(exact) : exact) * info->granule_bytes;
+	rounded = round_granules(info, exact) * info->granule_bytes;
 	exact *= info->granule_bytes;
 	if (rounded != exact)
 		snprintf(rounding, sizeof(rounding), " (%s after rounding)",
 			 format_size(rounded).text);
 
 	/* An exact policy would have the padding free too, and serves whatever fits. */
-	if (pow2 && error == ENOSPC && rounded > info->free_bytes &&
+	if (rounds && error == ENOSPC && rounded > info->free_bytes &&
 	    exact <= info->free_bytes + padding_bytes) {
 		if (exact > info->free_bytes)
 			snprintf(padding, sizeof(padding), " and %s lost to rounding",
@@ -205,7 +222,7 @@ int buddyarena_explain_info(const struct buddy_arena_info *info, uint64_t paddin
 	snprintf(text, size, "refused %s%s: %s (%s of %s free, at most %s in one piece); %s",
 		 format_size(request->size).text, rounding, buddyarena_strerror(error),
 		 format_size(info->free_bytes).text, format_size(info->arena_bytes).text,
-		 format_size(info->largest_free_bytes).text, advice_for(error));
+		 format_size(info->largest_free_bytes).text, advice_for(info, error));
 	return 0;
 }
 

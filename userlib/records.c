@@ -53,6 +53,25 @@ int bac_records_init(struct buddyarena *arena)
 	return rehash(arena, FIRST_BUCKET_ORDER);
 }
 
+static void free_handles(struct buddyarena *arena, bool pending)
+{
+	for (size_t i = 0; arena->buckets && i < nr_buckets(arena); i++) {
+		for (struct bac_record *record = arena->buckets[i]; record; record = record->next) {
+			struct buddy_arena_free args = { .handle = record->block.handle };
+
+			if (record->pending == pending)
+				bac_ioctl(arena, BUDDY_ARENA_IOC_FREE, &args);
+		}
+	}
+}
+
+/* Requests first, so that a freed block does not start one of them. */
+void bac_records_free_handles(struct buddyarena *arena)
+{
+	free_handles(arena, true);
+	free_handles(arena, false);
+}
+
 void bac_records_destroy(struct buddyarena *arena)
 {
 	struct bac_record *record;
@@ -60,7 +79,8 @@ void bac_records_destroy(struct buddyarena *arena)
 	for (size_t i = 0; arena->buckets && i < nr_buckets(arena); i++) {
 		while ((record = arena->buckets[i])) {
 			arena->buckets[i] = record->next;
-			if (record->memory)
+			/* If fork() came in the middle of a free, the address may be another's. */
+			if (record->memory && !record->ending)
 				munmap(record->memory, record->block.bytes);
 			free(record);
 		}

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* The library's calls, where nothing moves. */
+#include <glob.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
@@ -45,6 +46,144 @@ TEST_F(library, close_unmaps_and_frees_everything)
 	buddyarena_close(self->arena);
 	EXPECT_FALSE(is_mapped(memory));
 	EXPECT_TRUE(arenas_are_whole());
+}
+
+TEST_F(library, close_frees_though_a_child_has_the_descriptor)
+{
+	struct buddyarena_block request;
+	pid_t child;
+
+	mapped(self->arena, TAKE(self->arena, .size = UNIT, .mobility = BUDDYARENA_ASK).handle, 0);
+	request = TAKE(self->arena, .size = UNIT);
+	TAKE(self->arena, .size = 1);
+	ASSERT_EQ(0, buddyarena_free(self->arena, request.handle, 0));
+	ASSERT_EQ(BUDDYARENA_PENDING,
+		  buddyarena_alloc_async(self->arena, REQUEST(.size = 2 * UNIT), &request));
+	child = fork();
+	if (!child)
+		_exit(pause());
+
+	buddyarena_close(self->arena);
+	EXPECT_EQ(0, sysfs("live_bytes"));
+	EXPECT_TRUE(eventually(sysfs("free_bytes") == ARENA_BYTES && !sysfs("waiting_requests")));
+	EXPECT_EQ(1, sysfs("clients"));
+	kill(child, SIGKILL);
+	waitpid(child, NULL, 0);
+}
+
+static void *dispatch_for_ever(void *arena)
+{
+	while (buddyarena_dispatch(arena, -1) >= 0)
+		;
+	return NULL;
+}
+
+static void *map_for_ever(void *arena)
+{
+	for (;;) {
+		uint64_t handle = TAKE(arena, .size = 1).handle;
+
+		mapped(arena, handle, 0);
+		must(!buddyarena_free(arena, handle, 0));
+	}
+	return NULL;
+}
+
+static unsigned int sleeping_threads(void)
+{
+	unsigned int count = 0;
+	char stat[256];
+	glob_t files;
+
+	must(!glob("/proc/self/task/*/stat", 0, NULL, &files));
+	for (size_t i = 0; i < files.gl_pathc; i++)
+		count += !read_text(files.gl_pathv[i], stat, sizeof(stat)) && strstr(stat, ") S ");
+	globfree(&files);
+	return count;
+}
+
+/* Whether a child's close returns, and leaves @memory unmapped there unless that is NULL. */
+static bool child_closes(struct buddyarena *arena, void *memory)
+{
+	pid_t child = fork();
+	int status;
+
+	if (!child) {
+		alarm(PATIENCE_MS / 1000);
+		buddyarena_close(arena);
+		_exit(memory && is_mapped(memory));
+	}
+	return waitpid(child, &status, 0) == child && !status;
+}
+
+TEST_F(library, a_child_closes_its_copy_alone_whatever_other_threads_do)
+{
+	uint64_t handle = TAKE(self->arena, .size = UNIT).handle;
+	void *memory = mapped(self->arena, handle, 0);
+	pthread_t thread;
+
+	fill(memory, UNIT, 3);
+	/* One polls the device, and the other waits for that one. */
+	for (int i = 0; i < 2; i++)
+		must(!pthread_create(&thread, NULL, dispatch_for_ever, self->arena));
+	ASSERT_TRUE(eventually(sleeping_threads() == 2));
+	ASSERT_TRUE(child_closes(self->arena, memory));
+
+	must(!pthread_create(&thread, NULL, map_for_ever, self->arena));
+	for (int i = 0; i < 10; i++) {
+		ASSERT_TRUE(child_closes(self->arena, NULL));
+	}
+	ASSERT_EQ(0, buddyarena_pin(self->arena, handle, NULL));
+	EXPECT_TRUE(holds(memory, UNIT, 3));
+}
+
+TEST_F(library, a_mapping_at_the_callers_address_stays_the_callers)
+{
+	uint64_t handle = TAKE(self->arena, .size = pages(2)).handle;
+	char *range = shared_memory(pages(3));
+
+	fill(range, pages(3), 1);
+	EXPECT_EQ(-EFAULT, buddyarena_map_at(self->arena, handle, 0, NULL, 1));
+	EXPECT_EQ(-EINVAL, buddyarena_map_at(self->arena, handle, 0, range + 8, 1));
+	EXPECT_EQ(-EINVAL, buddyarena_map_at(self->arena, handle, 0, range, 0));
+	EXPECT_EQ(-ENXIO, buddyarena_map_at(self->arena, handle, 0, range, pages(2) + 1));
+	EXPECT_EQ(-EOPNOTSUPP, buddyarena_map_at(self->arena, handle, 1U << 31, range, 1));
+	ASSERT_TRUE(holds(range, pages(3), 1));
+
+	fill(mapped(self->arena, handle, 0), pages(2), 2);
+	ASSERT_EQ(0, buddyarena_map_at(self->arena, handle, BUDDYARENA_MAP_PREFAULT, range,
+				       pages(1) + 1));
+	EXPECT_TRUE(holds(range, pages(2), 2));
+	buddyarena_close(self->arena);
+	EXPECT_EQ(SIGBUS, read_signal(range));
+	EXPECT_EQ(0, read_signal(range + pages(2)));
+}
+
+static __u64 address_space_pages(void)
+{
+	char text[128];
+
+	must(!read_text("/proc/self/statm", text, sizeof(text)));
+	return strtoull(text, NULL, 10);
+}
+
+TEST_F(library, a_mapping_is_aligned_as_its_memory_is)
+{
+	ASSERT_EQ(0, buddyarena_configure(self->arena, &(struct buddyarena_config){
+							       .policy = "tree-first-fit" }));
+	arena_spoil();
+	for (unsigned int i = 0; i < 10; i++) {
+		__u64 step = pages(2 << i % 3), before;
+		struct buddyarena_block block =
+			i % 2 ? TAKE(self->arena, .size = 1, .align_bytes = step) :
+				TAKE(self->arena, .size = step + pages(1));
+
+		shared_memory(pages(i + 1));
+		before = address_space_pages();
+		EXPECT_EQ(block.phys % step,
+			  (uintptr_t)mapped(self->arena, block.handle, 0) % step);
+		EXPECT_EQ(block.bytes, pages(address_space_pages() - before));
+	}
 }
 
 TEST_F(library, a_block_lives_and_dies)

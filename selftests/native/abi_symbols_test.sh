@@ -27,6 +27,19 @@ exports_are_versioned() {
 		agrees
 }
 
+# A program that was linked against a version looks for each of its calls there, and for no other.
+versions_are_frozen() {
+	nm -D --defined-only "$lib" | sed -n 's/.* buddyarena_\(.*\)@@BUDDYARENA_\(.*\)/\2 \1/p' | sort |
+		diff - <({
+			printf '1 %s\n' alloc{,_async,_batch} close configure contract dispatch explain{,_info} \
+				export fd free info list {,un}map open {,un}pin query reply set_name strerror \
+				sync_for_{cpu,device} sysfs_{text,value} \
+				heap_{alloc,create,defrag,destroy,free,info,metadata_bytes,pin,policy,query,resize,unpin}
+			printf '1.1 %s\n' {,un}bind {bind,name}_strerror contract_sized list_names map_at \
+				open_named publish remove take_back
+		} | sort) >"$tmp/versions.err"
+}
+
 manual_has_every_call() {
 	local name
 
@@ -53,7 +66,8 @@ all_is_frozen() {
 	{
 		sed -n 's/^#define \(BUDDY[A-Z0-9_]*\) .*/\1/p' "${headers[@]}"
 		awk '/^struct .* \{/ { type = $2 } /^\}/ { type = "" }
-			type && sub(/(\[.*\])?;.*/, "") { sub(/^\*/, "", $NF); print type ", " $NF }' \
+			/^\t+\[/ { $0 = previous $0 } { previous = $0 }
+			type && !/^\t\}/ && sub(/(\[.*\])?;.*/, "") { sub(/^\*/, "", $NF); print type ", " $NF }' \
 			"${headers[@]}"
 	} | while read -r name; do
 		grep -qw "$name" selftests/native/abi_test.c || echo "not frozen: $name"
@@ -79,6 +93,7 @@ builds_and_runs() {
 
 check "the version map lists the declared calls" map_has_every_call
 check "the shared library exports them alone, each with a version" exports_are_versioned
+check "each call keeps its version" versions_are_frozen
 check "each has a manual page" manual_has_every_call
 check "it has its soname and needs only libc" needs_only_libc
 check "it imports nothing that prints or exits" never_prints_or_exits

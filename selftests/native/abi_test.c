@@ -132,6 +132,7 @@ TEST(device_structures)
 	FIELD(buddy_arena_contract, reserved0, 20, 4);
 	FIELD(buddy_arena_contract, set_aside_bytes, 24, 8);
 	FIELD(buddy_arena_contract, reserved1, 32, 16);
+	FIELD(buddy_arena_contract, min_block_bytes, 32, 8);
 
 	SIZE(buddy_arena_config, 112);
 	FIELD(buddy_arena_config, policy, 0, 32);
@@ -157,6 +158,39 @@ TEST(device_structures)
 	FIELD(buddy_arena_list, count, 16, 4);
 	FIELD(buddy_arena_list, flags, 20, 4);
 	FIELD(buddy_arena_list, reserved, 24, 8);
+
+	SIZE(buddy_arena_take_back, 8);
+	FIELD(buddy_arena_take_back, flags, 0, 4);
+	FIELD(buddy_arena_take_back, reserved, 4, 4);
+
+	SIZE(buddy_arena_publish, 296);
+	FIELD(buddy_arena_publish, handle, 0, 8);
+	FIELD(buddy_arena_publish, size, 8, 8);
+	FIELD(buddy_arena_publish, flags, 16, 4);
+	FIELD(buddy_arena_publish, gid, 20, 4);
+	FIELD(buddy_arena_publish, reserved, 24, 16);
+	FIELD(buddy_arena_publish, name, 40, 256);
+
+	SIZE(buddy_arena_named, 328);
+	FIELD(buddy_arena_named, flags, 0, 4);
+	FIELD(buddy_arena_named, publish_flags, 4, 4);
+	FIELD(buddy_arena_named, uid, 8, 4);
+	FIELD(buddy_arena_named, gid, 12, 4);
+	FIELD(buddy_arena_named, handle, 16, 8);
+	FIELD(buddy_arena_named, size, 24, 8);
+	FIELD(buddy_arena_named, bytes, 32, 8);
+	FIELD(buddy_arena_named, offset, 40, 8);
+	FIELD(buddy_arena_named, phys, 48, 8);
+	FIELD(buddy_arena_named, reserved, 56, 16);
+	FIELD(buddy_arena_named, name, 72, 256);
+
+	SIZE(buddy_arena_bind, 168);
+	FIELD(buddy_arena_bind, handle, 0, 8);
+	FIELD(buddy_arena_bind, flags, 8, 4);
+	FIELD(buddy_arena_bind, reserved0, 12, 4);
+	FIELD(buddy_arena_bind, dma_address, 16, 8);
+	FIELD(buddy_arena_bind, reserved1, 24, 16);
+	FIELD(buddy_arena_bind, device, 40, 128);
 	EXPECT_EQ(0, differences);
 }
 
@@ -165,6 +199,8 @@ TEST(device_constants)
 {
 	VALUE(BUDDY_ARENA_ABI_VERSION, 1);
 	VALUE(BUDDY_ARENA_NAME_LEN, 32);
+	VALUE(BUDDY_ARENA_PUBLIC_NAME_LEN, 256);
+	VALUE(BUDDY_ARENA_DEVICE_NAME_LEN, 128);
 	VALUE(BUDDY_ARENA_MAX_BATCH, 64);
 	VALUE(BUDDY_ARENA_MAX_PENDING, 64);
 	VALUE(BUDDY_ARENA_NO_PHYS, 0xffffffffffffffff);
@@ -174,11 +210,14 @@ TEST(device_constants)
 	VALUE(BUDDY_ARENA_INFO_PHYS, 1);
 	VALUE(BUDDY_ARENA_INFO_NO_PAGES, 2);
 	VALUE(BUDDY_ARENA_INFO_POW2, 4);
+	VALUE(BUDDY_ARENA_INFO_LENT, 8);
 	VALUE(BUDDY_ARENA_ALLOC_NOWAIT, 1);
 	VALUE(BUDDY_ARENA_ALLOC_ASYNC, 2);
 	VALUE(BUDDY_ARENA_ALLOC_HIGH, 4);
+	VALUE(BUDDY_ARENA_ALLOC_HUGE, 8);
 	VALUE(BUDDY_ARENA_FREE_DEFER, 1);
 	VALUE(BUDDY_ARENA_MAP_UNCACHED, 1);
+	VALUE(BUDDY_ARENA_MAP_HUGE, 2);
 	VALUE(BUDDY_ARENA_EVENT_MOVE_REQUESTED, 1);
 	VALUE(BUDDY_ARENA_EVENT_MOVE_DROPPED, 2);
 	VALUE(BUDDY_ARENA_EVENT_MOVED, 3);
@@ -187,10 +226,19 @@ TEST(device_constants)
 	VALUE(BUDDY_ARENA_ACCEPT, 1);
 	VALUE(BUDDY_ARENA_SYNC_FOR_DEVICE, 1);
 	VALUE(BUDDY_ARENA_SYNC_FOR_CPU, 2);
+	VALUE(BUDDY_ARENA_CONTRACT_MIN_BLOCK, 1);
+	VALUE(BUDDY_ARENA_PUBLISH_GROUP, 1);
 	VALUE(BUDDY_ARENA_ENTRY_IMMOVABLE, 1);
 	VALUE(BUDDY_ARENA_ENTRY_EXPORTED, 2);
 	VALUE(BUDDY_ARENA_ENTRY_FREED, 4);
 	VALUE(BUDDY_ARENA_ENTRY_CONTRACT, 8);
+	VALUE(BUDDY_ARENA_ENTRY_DMA_HEAP, 0x10);
+	VALUE(BUDDY_ARENA_ENTRY_PINS, 0x20);
+	VALUE(BUDDY_ARENA_ENTRY_ATTACHED, 0x40);
+	VALUE(BUDDY_ARENA_ENTRY_WAS_ATTACHED, 0x80);
+	VALUE(BUDDY_ARENA_ENTRY_BOUND, 0x100);
+	VALUE(BUDDY_ARENA_ENTRY_PUBLISHED, 0x200);
+	VALUE(BUDDY_ARENA_ENTRY_SILENT, 0x400);
 	VALUE(BUDDY_ARENA_IOC_TYPE, 0xba);
 	VALUE(BUDDY_ARENA_IOC_INFO, 0x80c0ba40);
 	VALUE(BUDDY_ARENA_IOC_ALLOC, 0xc050ba41);
@@ -208,6 +256,13 @@ TEST(device_constants)
 	VALUE(BUDDY_ARENA_IOC_LIST, 0xc020ba4d);
 	VALUE(BUDDY_ARENA_IOC_CONTRACT, 0xc030ba4e);
 	VALUE(BUDDY_ARENA_IOC_SYNC, 0x4020ba4f);
+	VALUE(BUDDY_ARENA_IOC_TAKE_BACK, 0x4008ba50);
+	VALUE(BUDDY_ARENA_IOC_PUBLISH, 0x4128ba51);
+	VALUE(BUDDY_ARENA_IOC_OPEN, 0xc148ba52);
+	VALUE(BUDDY_ARENA_IOC_REMOVE, 0x4148ba53);
+	VALUE(BUDDY_ARENA_IOC_LIST_NAMES, 0xc020ba54);
+	VALUE(BUDDY_ARENA_IOC_BIND, 0xc0a8ba55);
+	VALUE(BUDDY_ARENA_IOC_UNBIND, 0x40a8ba56);
 	EXPECT_EQ(0, differences);
 }
 
@@ -253,6 +308,12 @@ TEST(library_structures)
 	FIELD(buddyarena_config, reserved, 16, 32);
 	FIELD(buddyarena_config, policy, 48, PTR);
 	FIELD(buddyarena_config, defrag, 48 + PTR, PTR);
+
+	SIZE(buddyarena_publication, 48);
+	FIELD(buddyarena_publication, size, 0, 8);
+	FIELD(buddyarena_publication, flags, 8, 4);
+	FIELD(buddyarena_publication, gid, 12, 4);
+	FIELD(buddyarena_publication, reserved, 16, 32);
 
 	SIZE(buddyarena_object, 40 + 2 * PTR);
 	FIELD(buddyarena_object, handle, 0, 8);
@@ -315,11 +376,14 @@ TEST(library_constants)
 	VALUE(BUDDYARENA_LATER, 2);
 	VALUE(BUDDYARENA_NOWAIT, 1);
 	VALUE(BUDDYARENA_HIGH, 4);
+	VALUE(BUDDYARENA_HUGE, 8);
 	VALUE(BUDDYARENA_PENDING, 1);
 	VALUE(BUDDYARENA_FREE_DEFER, 1);
 	VALUE(BUDDYARENA_MAP_UNCACHED, 1);
+	VALUE(BUDDYARENA_MAP_HUGE, 2);
 	VALUE(BUDDYARENA_MAP_PREFAULT, 0x100);
 	VALUE(BUDDYARENA_MAP_READ_ONLY, 0x200);
+	VALUE(BUDDYARENA_PUBLISH_GROUP, 1);
 	VALUE(BUDDYARENA_EXPLAIN_BYTES, 256);
 	VALUE(BUDDYARENA_HEAP_NO_LOCK, 1);
 	VALUE(BUDDYARENA_MOVABLE, 0x100);
