@@ -1,12 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* B3 to B6 of docs/bounds.md: how much greedy moves. Every plan is carried out and checked. */
-#include <linux/bitmap.h>
-
 #include "best_plan.h"
-#include "rig.h"
+#include "layouts.h"
+#include "plain_greedy.h"
 
 #define CROWDED_ROUNDS 24
-#define SPOILED_LAYOUTS 8
+#define SPOILED_LAYOUTS 12
 #define BRUTE_FORCE_LAYOUTS 60
 
 static struct rig *rig_with_greedy(struct kunit *test, u32 granules)
@@ -22,19 +21,6 @@ static u32 b3_granules(u32 request)
 	return request / 2 * floor_order(request);
 }
 
-/* Give each chunk blocks of a half, a quarter and so on, around one free granule. */
-static void lay_out_halves(struct rig *rig, u32 chunk_granules)
-{
-	for (u32 chunk = 0; chunk < rig->config.granules; chunk += chunk_granules) {
-		u32 hole = chunk + victim_random(&rig->victim, chunk_granules);
-
-		for (u32 granules = 1; granules < chunk_granules; granules *= 2)
-			KUNIT_ASSERT_TRUE(
-				rig->test,
-				rig_place(rig, round_down(hole, granules) ^ granules, granules));
-	}
-}
-
 static const struct workload square_workloads[] = {
 	{ 4, 2 }, { 16, 4 }, { 64, 8 }, { 256, 16 }, { 1024, 32 }, { 4096, 64 },
 };
@@ -47,7 +33,7 @@ static void b3_one_request_forces_the_whole_cascade(struct kunit *test)
 	struct rig *rig = rig_with_greedy(test, load->max_live);
 	const struct ba_plan *plan;
 
-	lay_out_halves(rig, load->max_block);
+	lay_out_halves(rig, load);
 	/* No plan does better. At the next size, brute force takes too long. */
 	if (load->max_block <= 4)
 		KUNIT_EXPECT_EQ(test, best_plan_granules(&rig->victim, load->max_block),
@@ -84,7 +70,7 @@ static void b3_greedy_moves_no_more_in_a_full_arena(struct kunit *test)
 		const struct ba_plan *plan;
 
 		crowd(&rig->victim, request, request);
-		if (ba_largest_free(rig->arena) >= request)
+		if (ba_largest_free(rig->arenas[COUNTED]) >= request)
 			continue;
 		plan = rig_make_room(rig, request);
 		KUNIT_EXPECT_LE(test, plan->moved_granules, b3_granules(request));
@@ -95,112 +81,52 @@ static void b3_greedy_moves_no_more_in_a_full_arena(struct kunit *test)
 	KUNIT_EXPECT_GT_MSG(test, nr_plans, 0, "nothing moved");
 }
 
-static u32 live_in(const struct rig *rig, u32 chunk, u32 chunk_granules)
-{
-	u32 live = 0;
-
-	for (u32 offset = chunk; offset < chunk + chunk_granules; offset++)
-		live += test_bit(offset, rig->used);
-	return live;
-}
-
-static u32 emptiest_live(const struct rig *rig, u32 chunk_granules)
-{
-	u32 least = chunk_granules;
-
-	for (u32 chunk = 0; chunk + chunk_granules <= rig->config.granules; chunk += chunk_granules)
-		least = min(least, live_in(rig, chunk, chunk_granules));
-	return least;
-}
-
-/* Put one block of @granules, at a random place, into each chunk of a range. */
-static void sprinkle(struct rig *rig, struct ba_range range, u32 chunk_granules, u32 granules,
-		     u32 max_live)
-{
-	for (u32 at = 0; at + chunk_granules <= range.granules; at += chunk_granules) {
-		u32 within = victim_random(&rig->victim, chunk_granules / granules) * granules;
-
-		if (rig->victim.live + granules <= max_live)
-			rig_place(rig, range.offset + at + within, granules);
-	}
-}
-
-/*
- * Leave no room for a request of n in 2M, with at most M - n live. Every chunk gets a block, and the
- * rest of the live memory is spread evenly, so that even the emptiest chunk is as full as can be.
- */
-static void lay_out_evenly(struct rig *rig, const struct workload *load)
-{
-	u32 max_live = load->max_live - load->max_block, chunk_granules = load->max_block;
-	u32 share = max_live / (rig->config.granules / chunk_granules);
-	struct victim *victim = &rig->victim;
-
-	victim_release_all(victim);
-	for (u32 chunk = 0; chunk + chunk_granules <= victim->granules; chunk += chunk_granules) {
-		for (u32 left = share; left;) {
-			u32 granules = 1U << victim_random(victim, floor_order(left) + 1);
-			u32 within = victim_random(victim, chunk_granules / granules) * granules;
-
-			if (rig_place(rig, chunk + within, granules))
-				left -= granules;
-		}
-	}
-}
-
-/*
- * The same, but as a trap: the emptiest chunk holds one large block, and single granules spoil every
- * other place for it, though they would be cheaper to move themselves.
- */
-static void lay_out_trap(struct rig *rig, const struct workload *load)
-{
-	u32 max_live = load->max_live - load->max_block, chunk_granules = load->max_block;
-	u32 bait = 1U << floor_order(chunk_granules) / 2;
-	struct ba_range rest = { chunk_granules, rig->config.granules - chunk_granules };
-
-	victim_release_all(&rig->victim);
-	sprinkle(rig, (struct ba_range){ 0, chunk_granules }, chunk_granules, bait, max_live);
-	sprinkle(rig, rest, bait, 1, max_live);
-}
-
 static const struct workload roomy_workloads[] = {
-	{ 8, 4 }, { 32, 8 }, { 32, 16 }, { 100, 16 }, { 256, 16 }, { 256, 64 }, { 1024, 256 },
+	{ 16, 4 }, { 32, 8 }, { 64, 16 }, { 100, 16 }, { 256, 16 }, { 256, 64 }, { 1024, 256 },
 };
 
 KUNIT_ARRAY_PARAM(roomy, roomy_workloads, workload_describe);
-
-/* Below this size of request, the trap needs more live memory than there may be. */
-#define SMALLEST_TRAP 16
 
 static void lay_out(struct rig *rig, const struct workload *load, u32 layout)
 {
 	if (layout % 4 == 3 && load->max_block >= SMALLEST_TRAP)
 		lay_out_trap(rig, load);
-	else
+	else if (layout % 4 == 2)
 		lay_out_evenly(rig, load);
+	else
+		lay_out_unevenly(rig, load);
 	KUNIT_ASSERT_LE(rig->test, rig->victim.live + load->max_block, load->max_live);
 }
 
-static void b4_some_chunk_is_less_than_half_live(struct kunit *test)
+/* What a plan took out of its room, as against what it moved to make way for that. */
+static u32 moved_out(const struct ba_plan *plan)
+{
+	u32 granules = 0;
+
+	for (u32 i = 0; i < plan->nr_moves; i++)
+		if (round_down(plan->moves[i].from, plan->room.granules) == plan->room.offset)
+			granules += plan->moves[i].granules;
+	return granules;
+}
+
+static void b4_greedy_finds_a_chunk_that_is_less_than_half_live(struct kunit *test)
 {
 	const struct workload *load = test->param_value;
 	struct rig *rig = rig_with_greedy(test, 2 * load->max_live);
-	u32 request = load->max_block;
+	u32 request = load->max_block, nr_choices = 0;
 
 	for (u32 layout = 0; layout < SPOILED_LAYOUTS; layout++) {
-		u32 least, moved_out = 0;
-		const struct ba_plan *plan;
+		struct plain_plan plain;
+		u32 live;
 
 		lay_out(rig, load, layout);
-		least = emptiest_live(rig, request);
-		KUNIT_EXPECT_LT(test, 2 * least, request);
-
-		/* That is the chunk which greedy empties. */
-		plan = rig_make_room(rig, request);
-		for (u32 i = 0; i < plan->nr_moves; i++)
-			if (round_down(plan->moves[i].from, request) == plan->room.offset)
-				moved_out += plan->moves[i].granules;
-		KUNIT_EXPECT_EQ(test, moved_out, least);
+		plain = plain_greedy(rig, request);
+		live = moved_out(rig_make_room(rig, request));
+		KUNIT_EXPECT_LT(test, 2 * live, request);
+		KUNIT_EXPECT_EQ(test, live, plain.emptiest);
+		nr_choices += 2 * plain.fullest >= request;
 	}
+	KUNIT_EXPECT_GT_MSG(test, nr_choices, 0, "any chunk would have done");
 }
 
 static void b5_greedy_moves_less_than_the_request(struct kunit *test)
@@ -209,30 +135,60 @@ static void b5_greedy_moves_less_than_the_request(struct kunit *test)
 	struct rig *rig = rig_with_greedy(test, 2 * load->max_live);
 
 	for (u32 layout = 0; layout < SPOILED_LAYOUTS; layout++) {
+		struct plain_plan plain;
+		u32 moved;
+
 		lay_out(rig, load, layout);
-		KUNIT_EXPECT_LT(test, rig_make_room(rig, load->max_block)->moved_granules,
-				load->max_block);
+		plain = plain_greedy(rig, load->max_block);
+		moved = rig_make_room(rig, load->max_block)->moved_granules;
+		KUNIT_EXPECT_LT(test, moved, load->max_block);
+		/* Every plan empties some chunk, so this is B6 where brute force is out of reach. */
+		KUNIT_EXPECT_LT(test, moved, 2 * plain.emptiest);
+		KUNIT_EXPECT_EQ(test, moved, plain.moved_granules);
 	}
 }
 
-/* Every plan empties some chunk, so this holds B6 where brute force is out of reach. */
-static void b6_greedy_moves_less_than_twice_the_emptiest_chunk(struct kunit *test)
+/**
+ * struct nested_case - how near the nested traps come to B5 and B6
+ * @load: M and n
+ * @moved: by greedy, which approaches n
+ * @best: by the best plan, which approaches half of that
+ */
+struct nested_case {
+	struct workload load;
+	u32 moved;
+	u32 best;
+};
+
+static const struct nested_case nested_cases[] = {
+	{ { 128, 16 }, 8, 7 },
+	{ { 2048, 64 }, 43, 31 },
+	{ { 16384, 1024 }, 824, 480 },
+};
+
+static void describe_nested(const struct nested_case *nested_case, char *description)
 {
-	const struct workload *load = test->param_value;
+	workload_describe(&nested_case->load, description);
+}
+
+KUNIT_ARRAY_PARAM(nested, nested_cases, describe_nested);
+
+static void b5_b6_nested_traps_come_near_both_bounds(struct kunit *test)
+{
+	const struct nested_case *expected = test->param_value;
+	const struct workload *load = &expected->load;
 	struct rig *rig = rig_with_greedy(test, 2 * load->max_live);
-	u32 nr_cascades = 0;
+	u32 request = load->max_block, best, moved;
 
-	for (u32 layout = 0; layout < SPOILED_LAYOUTS; layout++) {
-		u32 least, moved;
-
-		lay_out(rig, load, layout);
-		least = emptiest_live(rig, load->max_block);
-		moved = rig_make_room(rig, load->max_block)->moved_granules;
-		KUNIT_EXPECT_LT(test, moved, 2 * least);
-		nr_cascades += moved > least;
-	}
-	if (load->max_block >= SMALLEST_TRAP)
-		KUNIT_EXPECT_GT_MSG(test, nr_cascades, 0, "the trap never sprang");
+	lay_out_nested_traps(rig, load);
+	KUNIT_ASSERT_EQ(test, rig->victim.live + request, load->max_live);
+	/* The last chunk is as empty as any, and its single granules fit anywhere. */
+	best = plain_greedy(rig, request).emptiest;
+	moved = rig_make_room(rig, request)->moved_granules;
+	KUNIT_EXPECT_LT(test, moved, request);
+	KUNIT_EXPECT_LT(test, moved, 2 * best);
+	KUNIT_EXPECT_EQ(test, moved, expected->moved);
+	KUNIT_EXPECT_EQ(test, best, expected->best);
 }
 
 static const struct workload tiny_workloads[] = {
@@ -266,9 +222,9 @@ static void b6_greedy_moves_less_than_twice_the_best_plan(struct kunit *test)
 static struct kunit_case moves_cases[] = {
 	KUNIT_CASE_PARAM(b3_one_request_forces_the_whole_cascade, square_gen_params),
 	KUNIT_CASE_PARAM(b3_greedy_moves_no_more_in_a_full_arena, crowded_gen_params),
-	KUNIT_CASE_PARAM(b4_some_chunk_is_less_than_half_live, roomy_gen_params),
+	KUNIT_CASE_PARAM(b4_greedy_finds_a_chunk_that_is_less_than_half_live, roomy_gen_params),
 	KUNIT_CASE_PARAM(b5_greedy_moves_less_than_the_request, roomy_gen_params),
-	KUNIT_CASE_PARAM(b6_greedy_moves_less_than_twice_the_emptiest_chunk, roomy_gen_params),
+	KUNIT_CASE_PARAM(b5_b6_nested_traps_come_near_both_bounds, nested_gen_params),
 	KUNIT_CASE_PARAM(b6_greedy_moves_less_than_twice_the_best_plan, tiny_gen_params),
 	{},
 };

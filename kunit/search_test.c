@@ -1,172 +1,198 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* B1 and B2 on small arenas, by taking the core through every state that any program can reach. */
-#include <linux/hash.h>
-#include <linux/sched.h>
+/* B1, B2, B7, B8 and the modes rule, in every state of a small arena that a program can reach. */
+#include <linux/log2.h>
 
-#include "rig.h"
+#include "programs.h"
+#include "search.h"
 
-#define SEEN_ORDER 19
-#define MAX_STATES (3U << (SEEN_ORDER - 2))
+#define MAX_STATES 16000
+#define MAX_B1_STATES 160000
 
-/* Larger than every bound searched, so that going past one would show. */
-#define ARENA_GRANULES 32
-
-/* A state has a bit for each live granule in its low half, and for each block's start above. */
-#define STARTS_SHIFT 32
-
-struct search_case {
+struct buddy_case {
 	struct workload load;
 	u32 reach;
 };
 
-/**
- * struct search - a walk over the states
- * @test: the running case
- * @arena: the core, whose free space matches @used
- * @used: the live granules
- * @seen: a hash set of states; the empty one is 0, and so is always in it
- * @stack: states whose successors have not been tried
- * @depth: entries in @stack
- * @nr_states: found so far
- * @ever_used: the granules that have been live in some state
- */
-struct search {
-	struct kunit *test;
-	struct ba_arena *arena;
-	u32 used;
-	u64 *seen;
-	u64 *stack;
-	u32 depth;
-	u32 nr_states;
-	u32 ever_used;
-};
-
-static u32 run_mask(u32 offset, u32 granules)
+static void buddy_rules(struct search *search, struct state state, const void *program)
 {
-	return (BIT_ULL(granules) - 1) << offset;
+	const struct workload *load = program;
+	u32 largest = min(load->max_block, load->max_live - hweight32(state.used));
+
+	for (u32 granules = load->min_block ?: 1; granules <= largest; granules *= 2)
+		search_request(search, state, granules, false);
+	search_frees(search, state, state.starts);
 }
 
-static u64 block_bits(u32 offset, u32 granules)
+/* The arena is as large as can be searched, so that going past a smaller bound would show. */
+static void search_buddies(struct kunit *test, u32 max_states)
 {
-	return BIT_ULL(STARTS_SHIFT + offset) | run_mask(offset, granules);
-}
-
-static void discover(struct search *search, u64 state)
-{
-	u32 slot = hash_64(state, SEEN_ORDER);
-
-	for (; search->seen[slot]; slot = (slot + 1) % BIT(SEEN_ORDER))
-		if (search->seen[slot] == state)
-			return;
-	if (!state)
-		return;
-	KUNIT_ASSERT_LT(search->test, search->nr_states++, MAX_STATES);
-	search->seen[slot] = state;
-	search->stack[search->depth++] = state;
-}
-
-static struct ba_range pop_run(u32 *mask)
-{
-	u32 offset = __ffs(*mask), granules = __ffs64(~((u64)*mask >> offset));
-
-	*mask &= ~run_mask(offset, granules);
-	return (struct ba_range){ offset, granules };
-}
-
-/* Buddies join at once, so the core's state depends only on which granules are free. */
-static void go_to(struct search *search, u32 used)
-{
-	u32 to_give = search->used & ~used, to_take = used & ~search->used;
-
-	while (to_give)
-		ba_give(search->arena, pop_run(&to_give));
-	while (to_take)
-		KUNIT_ASSERT_TRUE(search->test, ba_take(search->arena, pop_run(&to_take)));
-	search->used = used;
-}
-
-static u32 lowest_free_chunk(u32 used, u32 granules)
-{
-	u32 offset = 0;
-
-	while (offset < ARENA_GRANULES && (used & run_mask(offset, granules)))
-		offset += granules;
-	return offset;
-}
-
-static void try_request(struct search *search, u64 state, u32 granules)
-{
-	struct ba_range block;
-
-	go_to(search, (u32)state);
-	block = ba_alloc(search->arena, granules, 0);
-	KUNIT_ASSERT_TRUE_MSG(search->test,
-			      block.granules == granules &&
-				      block.offset == lowest_free_chunk(state, granules),
-			      "in state %#llx, a request for %u got %u at %u", state, granules,
-			      block.granules, block.offset);
-	ba_free(search->arena, block);
-	search->ever_used |= run_mask(block.offset, granules);
-	discover(search, state | block_bits(block.offset, granules));
-}
-
-static void try_every_free(struct search *search, u64 state)
-{
-	u32 used = state;
-
-	for (u32 starts = state >> STARTS_SHIFT; starts;) {
-		u32 offset = __ffs(starts);
-
-		starts &= starts - 1;
-		discover(search,
-			 state & ~block_bits(offset, __ffs64((starts | ~(u64)used) >> offset)));
-	}
-}
-
-static void b1_every_reachable_state_is_within_the_bound(struct kunit *test)
-{
-	const struct search_case *expected = test->param_value;
+	const struct buddy_case *expected = test->param_value;
 	const struct workload *load = &expected->load;
-	struct search search = {
-		.test = test,
-		.arena = rig_create(test, "address-ordered", ARENA_GRANULES)->arena,
-		.seen = rig_zalloc(test, sizeof(u64) << SEEN_ORDER),
-		.stack = rig_zalloc(test, sizeof(u64) * MAX_STATES),
-		.depth = 1,
-		.nr_states = 1,
-	};
+	struct rig *rig = rig_create(test, "address-ordered", SEARCH_MAX_GRANULES);
+	struct findings found = search_all(rig, buddy_rules, load, max_states);
 
-	while (search.depth) {
-		u64 state = search.stack[--search.depth];
-		u32 largest = min(load->max_block, load->max_live - hweight32(state));
+	KUNIT_EXPECT_EQ(test, found.refusals, 0);
+	KUNIT_EXPECT_EQ(test, found.reach, expected->reach);
+	KUNIT_EXPECT_LE(test, found.reach, workload_bound(load));
+	if (is_power_of_2(load->max_live))
+		KUNIT_EXPECT_EQ(test, found.reach, workload_bound(load));
+}
 
-		for (u32 granules = 1; granules <= largest; granules *= 2)
-			try_request(&search, state, granules);
-		try_every_free(&search, state);
-		cond_resched();
-	}
-
-	kunit_info(test, "%u states reach offset %u\n", search.nr_states, fls(search.ever_used));
-	KUNIT_EXPECT_EQ(test, fls(search.ever_used), expected->reach);
-	KUNIT_EXPECT_LE(test, fls(search.ever_used),
-			ba_guaranteed_granules(load->max_live, load->max_block));
+static void describe_buddies(const struct buddy_case *buddy_case, char *description)
+{
+	workload_describe(&buddy_case->load, description);
 }
 
 /* The last shows why M is rounded up: the bare formula gives 18. */
-static const struct search_case search_cases[] = {
+static const struct buddy_case b1_cases[] = {
 	{ { 4, 2 }, 6 }, { { 8, 2 }, 12 }, { { 8, 4 }, 16 }, { { 12, 4 }, 24 }, { { 9, 4 }, 20 },
 };
 
-static void describe_search(const struct search_case *search_case, char *description)
+KUNIT_ARRAY_PARAM(b1, b1_cases, describe_buddies);
+
+static void b1_every_reachable_state_is_within_the_bound(struct kunit *test)
 {
-	workload_describe(&search_case->load, description);
+	search_buddies(test, MAX_B1_STATES);
 }
 
-KUNIT_ARRAY_PARAM(search, search_cases, describe_search);
+static const struct buddy_case b7_cases[] = {
+	{ { 8, 2, 2 }, 8 },   { { 8, 4, 2 }, 12 },  { { 12, 4, 2 }, 16 },
+	{ { 16, 8, 4 }, 24 }, { { 16, 8, 2 }, 32 },
+};
+
+KUNIT_ARRAY_PARAM(b7, b7_cases, describe_buddies);
+
+static void b7_every_reachable_state_is_within_the_bound(struct kunit *test)
+{
+	search_buddies(test, MAX_STATES);
+}
+
+/*
+ * The largest request after which each of the unmarked blocks still has a place of its own in
+ * @sizes, which has the largest first: give each the smallest place that holds it, and see what is left.
+ */
+static u32 largest_allowed(struct state state, const struct ba_blocks *sizes)
+{
+	u32 taken[MAX_SIZES] = {};
+
+	for (u32 starts = state.starts & ~state.marked; starts; starts &= starts - 1) {
+		u32 granules = state_block_granules(state, __ffs(starts)), i = MAX_SIZES - 1;
+
+		while (i && (taken[i] == sizes[i].count || sizes[i].granules < granules))
+			i--;
+		taken[i]++;
+	}
+	for (u32 i = 0; i < MAX_SIZES; i++)
+		if (taken[i] < sizes[i].count)
+			return sizes[i].granules;
+	return 0;
+}
+
+/* Frames are marked. The agenda has a byte for each mode, with a bit for each frame still to come. */
+static void first_fit_rules(struct search *search, struct state state, const void *rules)
+{
+	const struct program *program = rules;
+
+	for (u32 granules = largest_allowed(state, program->others); granules; granules--)
+		search_request(search, state, granules, false);
+	search_frees(search, state, state.agenda ? state.starts & ~state.marked : state.starts);
+
+	for (u32 waiting = state.agenda; waiting; waiting &= waiting - 1) {
+		u32 bit = __ffs(waiting), mode = bit / BITS_PER_BYTE;
+		struct state next = state;
+
+		next.agenda ^= BIT(bit);
+		search_request(search, next, nth_block(program->modes[mode], bit % BITS_PER_BYTE),
+			       true);
+	}
+	if (state.agenda || state.marked)
+		return;
+	for (u32 mode = 0; mode < MAX_MODES; mode++) {
+		state.agenda = (BIT(count_blocks(program->modes[mode])) - 1)
+			       << mode * BITS_PER_BYTE;
+		search_visit(search, state);
+	}
+}
+
+static struct findings search_first_fit(struct kunit *test, u32 granules, u32 high_below)
+{
+	return search_all(rig_create_two_ended(test, "tree-first-fit", granules, high_below),
+			  first_fit_rules, test->param_value, MAX_STATES);
+}
+
+static const struct program b8_programs[] = {
+	{ "k=1 n=5", 5, 5, .others = { { 1, 5 } } },
+	{ "k=2 n=4", 12, 11, .others = { { 2, 4 } } },
+	{ "k=3 n=4", 20, 18, .others = { { 3, 4 } } },
+	{ "k=4 n=2", 14, 11, .others = { { 4, 2 } } },
+	{ "1x4,2x2", 16, 0, .others = { { 1, 4 }, { 2, 2 } } },
+	{ "1x8,3x1", 22, 0, .others = { { 1, 8 }, { 3, 1 } } },
+};
+
+KUNIT_ARRAY_PARAM_DESC(b8, b8_programs, name);
+
+static void b8_every_reachable_state_is_within_the_bound(struct kunit *test)
+{
+	const struct program *program = test->param_value;
+	u64 bound = ba_first_fit_granules(&(struct ba_block_set){ program->others, MAX_SIZES });
+	struct findings found = search_first_fit(test, SEARCH_MAX_GRANULES, 0);
+
+	KUNIT_EXPECT_EQ(test, found.refusals, 0);
+	KUNIT_EXPECT_LE(test, found.reach, bound);
+	KUNIT_EXPECT_EQ(test, bound, program->granules);
+	if (program->needs)
+		KUNIT_EXPECT_EQ(test, found.reach, program->needs);
+}
+
+static void one_size_rules(struct search *search, struct state state, const void *program)
+{
+	const struct ba_blocks *blocks = program;
+
+	if (hweight32(state.starts) < blocks->count)
+		search_request(search, state, blocks->granules, false);
+	search_frees(search, state, state.starts);
+}
+
+static void blocks_of_one_size_need_no_gaps(struct kunit *test)
+{
+	static const struct ba_blocks blocks = { 6, 5 };
+	struct rig *rig = rig_create(test, "tree-first-fit", SEARCH_MAX_GRANULES);
+	struct findings found = search_all(rig, one_size_rules, &blocks, MAX_STATES);
+
+	KUNIT_EXPECT_EQ(test, found.refusals, 0);
+	KUNIT_EXPECT_EQ(test, found.reach, blocks.count * blocks.granules);
+}
+
+static const struct program modes_programs[] = {
+	{ "frames alone", 10, 10, { { { 2, 3 }, { 1, 4 } }, { { 1, 7 } } } },
+	{ "apart", 16, 15, { { { 2, 3 }, { 1, 4 } }, { { 1, 7 } } }, { { 2, 2 } } },
+	{ "one small frame", 16, 0, { { { 1, 5 }, { 1, 2 } }, { { 2, 4 } } }, { { 1, 3 } } },
+	{ "only small frames", 13, 0, { { { 2, 2 } }, { { 1, 3 } } }, { { 1, 3 } } },
+};
+
+KUNIT_ARRAY_PARAM_DESC(modes, modes_programs, name);
+
+static void modes_no_reachable_state_refuses(struct kunit *test)
+{
+	const struct program *program = test->param_value;
+	struct ba_modes_bound bound = program_bound(program);
+
+	KUNIT_EXPECT_EQ(test, search_first_fit(test, bound.granules, bound.high_below).refusals, 0);
+	KUNIT_EXPECT_EQ(test, bound.granules, program->granules);
+	if (!program->needs)
+		return;
+	KUNIT_EXPECT_EQ(test, search_first_fit(test, program->needs, bound.high_below).refusals, 0);
+	KUNIT_EXPECT_GT(test, search_first_fit(test, program->needs - 1, bound.high_below).refusals,
+			0);
+}
 
 static struct kunit_case exhaustive_cases[] = {
-	KUNIT_CASE_PARAM_ATTR(b1_every_reachable_state_is_within_the_bound, search_gen_params,
+	KUNIT_CASE_PARAM_ATTR(b1_every_reachable_state_is_within_the_bound, b1_gen_params,
 			      { .speed = KUNIT_SPEED_SLOW }),
+	KUNIT_CASE_PARAM(b7_every_reachable_state_is_within_the_bound, b7_gen_params),
+	KUNIT_CASE_PARAM(b8_every_reachable_state_is_within_the_bound, b8_gen_params),
+	KUNIT_CASE(blocks_of_one_size_need_no_gaps),
+	KUNIT_CASE_PARAM(modes_no_reachable_state_refuses, modes_gen_params),
 	{},
 };
 
