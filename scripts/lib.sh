@@ -52,3 +52,49 @@ fill_cache() {
 	"$2" "$1.part" "${@:3}" >&2
 	mv "$1.part" "$1"
 }
+
+# digest TEXT: a short name for it.
+digest() {
+	sha256sum <<<"$1" | cut -c-12
+}
+
+# newer_than MINUTES FILE
+newer_than() {
+	[[ $(find "$2" -maxdepth 0 -mmin "-$1" 2>/dev/null) ]]
+}
+
+# kernel_arch KERNEL: the architecture of a guest kernel, by Debian's name.
+kernel_arch() {
+	case $1 in
+	arm64* | armhf | riscv64) echo "${1%%-*}" ;;
+	*) echo amd64 ;;
+	esac
+}
+
+# triplet ARCH: what its compiler's name begins with.
+triplet() {
+	case $1 in
+	amd64) echo x86_64-linux-gnu ;;
+	arm64) echo aarch64-linux-gnu ;;
+	armhf) echo arm-linux-gnueabihf ;;
+	riscv64) echo riscv64-linux-gnu ;;
+	esac
+}
+
+# Prints "ADDRESS SUITE" for those of apt's sources that look like Debian's.
+debian_sources() {
+	# shellcheck disable=SC2016
+	apt-get indextargets --no-release-info --format '$(REPO_URI) $(RELEASE)' 'Component: main' 2>/dev/null |
+		grep -E ' (bookworm|trixie|forky|sid|(old|un)?stable|testing)(-security)?$' | sort -u
+}
+
+need_debian() {
+	[[ $(debian_sources) ]] || die "$(
+		cat <<-EOF
+			this needs Debian 12 or 13, from whose archive come the guests' kernels and the test harness.
+			A Debian container will do. These work on any distribution:
+			  make tools, examples, install-tools   with make, gcc or clang, and the C library's headers
+			  make module, install                  with the kernel's headers and kmod as well
+		EOF
+	)"
+}
