@@ -4,6 +4,7 @@
 # named by totals. In nested KTAP only the innermost results count.
 
 function begin_program(name) {
+	check_finished()
 	program = name
 	output = notes = ""
 	passed = failed = skipped = last_depth = 0
@@ -41,6 +42,13 @@ function end_program(status, seconds) {
 	all_failed += failed
 	all_skipped += skipped
 	program = ""
+}
+
+function check_finished() {
+	if (program == "")
+		return
+	fault("did not finish")
+	end_program(0, 0)
 }
 
 function skip(text) {
@@ -86,9 +94,6 @@ text ~ /^(not )?ok( |$)/ { result(depth, text) }
 text ~ /^Bail out!/ { fault(text) }
 
 END {
-	if (program != "") {
-		fault("did not finish")
-		end_program(0, 0)
-	}
+	check_finished()
 	print all_passed + 0, all_failed + 0, all_skipped + 0 >totals
 }

@@ -4,6 +4,8 @@
 # shellcheck disable=SC2016 # the guest expands these
 # shellcheck source=selftests/vm/tap.sh
 . selftests/vm/tap.sh
+# shellcheck source=selftests/vm/faulty.sh
+. selftests/vm/faulty.sh
 
 # guest NAME ARGUMENT...: keeps the output and status in $tmp/NAME.*
 guest() {
@@ -20,12 +22,6 @@ refused() {
 	guest usage "${@:2}" -- true
 	ended usage 125 "$1" && [[ ! -s $tmp/usage.out ]]
 }
-
-mkdir "$tmp/faulty"
-cp selftests/vm/faulty.c "$tmp/faulty/buddy_arena.c"
-echo 'obj-m := buddy_arena.o' >"$tmp/faulty/Kbuild"
-make -s -C "$(tools/vm/kernel 6.12)/build" "M=$tmp/faulty" CONFIG_DEBUG_INFO_BTF_MODULES= >&2
-faulty=(--no-tools --module "$tmp/faulty/buddy_arena.ko")
 
 # Every byte value, with no final newline, and more than a pipe holds.
 python3 -c 'import sys; sys.stdout.buffer.write(bytes(range(256)) * 4096)' >"$tmp/all, bytes"
@@ -53,6 +49,7 @@ wait
 guest hang "${faulty[@]}" --params '' --timeout 5 -- sleep 1000 &
 guest stay "${faulty[@]}" --params stay=1 -- true
 wait
+guest silent "${faulty[@]}" --params '' --timeout 0 --silence 1 -- sleep 1000
 
 check "input, arguments and output pass byte for byte" cmp "$tmp/expected" "$tmp/plain.out"
 check "the status and standard error are the command's" ended plain 42 '^to-stderr$'
@@ -61,6 +58,7 @@ check "a failed load says why" ended load 125 'buddy_arena: .*size'
 check "and does not run the command" test ! -s "$tmp/load.out"
 check "a kernel warning fails and shows the log" ended warn 125 'asked to warn'
 check "a hang fails" ended hang 124 hung
+check "and so does silence" ended silent 124 'printed nothing'
 check "a failed unload fails" ended stay 125 'did not unload'
 check "an unknown kernel is refused" refused "no kernel is named '5.4'" --kernel 5.4
 check "an unknown option is refused" refused --colour --colour red

@@ -46,6 +46,17 @@ add_machine() {
 		qemu=(qemu-system-aarch64 -M virt -cpu cortex-a76)
 		cmdline+=" console=ttyAMA0"
 		;;
+	armhf)
+		# The kernel has 32-bit physical addresses, so the board must keep to them.
+		qemu=(qemu-system-arm -M 'virt,highmem=off' -cpu cortex-a15)
+		# Its CPUs spin for each other without yielding, so in turns they never finish booting.
+		[[ $icount ]] || accel=(-accel 'tcg,thread=multi')
+		cmdline+=" console=ttyAMA0"
+		;;
+	riscv64)
+		qemu=(qemu-system-riscv64 -M virt)
+		cmdline+=" console=ttyS0"
+		;;
 	esac
 	qemu+=("${accel[@]}" -nodefaults -display none -nic none -no-reboot -smp "$cpus" -m "${memory_mib}M")
 }
@@ -126,6 +137,8 @@ make_qemu_command() {
 	[[ -z $edu ]] || qemu+=(-device 'edu,dma_mask=0xffffffffffffffff')
 	# Each of these saves seconds under emulation.
 	cmdline+=" cryptomgr.notests pty.legacy_count=0"
+	# A busy host is no fault of the kernel's.
+	cmdline+=" rcupdate.rcu_cpu_stall_timeout=120"
 	# A kernel at a random address can split the only range that a large arena fits in.
 	cmdline+=" nokaslr"
 	qemu+=(-kernel "$kernel_dir/vmlinuz" -initrd initrd -append "$cmdline$append")

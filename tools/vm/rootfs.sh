@@ -10,21 +10,21 @@ host_libraries() {
 }
 
 # ldd cannot run a foreign program, so follow its dynamic section.
-arm64_libraries() {
+foreign_libraries() {
 	local name path
 
 	for name in $(readelf -d "$1" 2>/dev/null | sed -n 's/.*(NEEDED).*\[\(.*\)\]/\1/p'); do
-		path=$(find -L /usr/aarch64-linux-gnu/lib "$sysroot/usr/lib" "$(dirname "$1")" \
+		path=$(find -L "/usr/$(triplet "$arch")/lib" "$sysroot/usr/lib" "$(dirname "$1")" \
 			-maxdepth 2 -name "$name" -print -quit)
 		echo "$name $path"
-		[[ -z $path ]] || arm64_libraries "$path"
+		[[ -z $path ]] || foreign_libraries "$path"
 	done
 }
 
 add_libraries() {
 	local list=host_libraries name path target
 
-	[[ $arch == arm64 ]] && list=arm64_libraries
+	[[ $arch == amd64 ]] || list=foreign_libraries
 	while read -r name path; do
 		[[ $path ]] || die "$1 needs $name, which cannot be found"
 		target=$root/lib/$name
@@ -142,12 +142,13 @@ make_rootfs() {
 	local drivers=(virtio_pci virtio_console) sysroot='' file
 
 	[[ $disk ]] && drivers+=(virtio_blk)
-	[[ $arch == amd64 ]] || sysroot=$("$TOP/tools/vm/kernel" --sysroot)
+	[[ $arch == amd64 ]] || sysroot=$("$TOP/tools/vm/kernel" --sysroot "$arch")
 	mkdir -p "$root"/{bin,dev,etc,lib/modules,proc,run,sys,usr/bin}
 	mkdir -m 1777 "$root"/{tmp,work}
 	cp "$sysroot/bin/busybox" "$root/bin/"
 	ln -s /bin/busybox "$root/usr/bin/env"
 	install "$TOP/tools/vm/init" "$root/init"
+	cp "$TOP/tools/vm/guest.sh" "$root/etc/"
 	printf '%s\n' root:x:0:0::/work:/bin/sh nobody:x:65534:65534::/tmp:/bin/sh >"$root/etc/passwd"
 	printf '%s\n' root:x:0: nogroup:x:65534: >"$root/etc/group"
 
@@ -162,7 +163,7 @@ make_rootfs() {
 	# glibc opens this one by name, when a thread exits early or is cancelled.
 	case $arch in
 	amd64) cp /lib/x86_64-linux-gnu/libgcc_s.so.1 "$root/lib/" ;;
-	arm64) cp /usr/aarch64-linux-gnu/lib/libgcc_s.so.1 "$root/lib/" ;;
+	*) cp "/usr/$(triplet "$arch")/lib/libgcc_s.so.1" "$root/lib/" ;;
 	esac
 	echo buddy-arena-guest >"$root/etc/hostname"
 	write_job >"$root/etc/job"
