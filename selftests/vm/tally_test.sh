@@ -46,7 +46,7 @@ printf '#!/bin/sh\necho >"%s" && read -r _ <"%s"\n' "$tmp/tick" "$tmp/tock" >"$t
 chmod +x "$tmp/bin/sleep"
 PATH=$tmp/bin:$PATH check "a slow program that goes on reporting passes" counts '5 0 0' '1..5\n' "
 	for i in 1 2 3 4 5; do
-		read -r _ <$tmp/tick && echo ok && printf '#%200000s\\\\n' '' && echo >$tmp/tock
+		read -r _ <$tmp/tick && echo ok && printf '#%200000s' '' && echo && echo >$tmp/tock
 	done
 	read -r _ <$tmp/tick"
 echo >"$tmp/tock"
