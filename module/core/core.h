@@ -22,6 +22,7 @@ struct ba_range {
 enum ba_family {
 	BA_BUDDY, /* rounds to a power of two, and aligns a block to its size */
 	BA_EXACT, /* rounds to granules only */
+	BA_OWN_SIZES, /* rounds as ba_round() says, and no defragmenter suits it */
 };
 
 struct ba_policy_ops;
@@ -30,7 +31,7 @@ struct ba_policy_ops;
  * struct ba_policy - a way to place blocks
  * @name: what users call it
  * @family: how it rounds, which decides the defragmenters that suit it
- * @bounded: every operation is logarithmic or constant, so the device may offer it
+ * @bounded: the device may offer it: it takes logarithmic time, and no free memory is lost to it
  * @two_ended: honours BA_HIGH and &ba_config.high_below
  * @ops: private to the core
  */
@@ -58,6 +59,7 @@ const struct ba_policy *ba_policy_find(const char *name);
  * @frees_joined: those that joined a neighbour
  * @free_chunks: free chunks now
  * @free_chunks_most: the most that there have been
+ * @free_searched_nodes: nodes of a tree or a sorted list that frees looked at to find their place
  */
 struct ba_stats {
 	u64 served_at_once;
@@ -69,6 +71,7 @@ struct ba_stats {
 	u64 frees_joined;
 	u64 free_chunks;
 	u64 free_chunks_most;
+	u64 free_searched_nodes;
 };
 
 /**
@@ -109,6 +112,18 @@ struct ba_range ba_alloc(struct ba_arena *arena, u32 granules, u32 flags);
 /* Free a block: what ba_alloc() or a plan gave, wherever it has been moved since. */
 void ba_free(struct ba_arena *arena, struct ba_range block);
 
+/**
+ * struct ba_calls - a policy's own calls, for an arena with no counters
+ * @alloc: ba_alloc(), for 1 to the arena's granules
+ * @free: ba_free()
+ */
+struct ba_calls {
+	struct ba_range (*alloc)(struct ba_arena *arena, u32 granules, u32 flags);
+	void (*free)(struct ba_arena *arena, struct ba_range block);
+};
+
+struct ba_calls ba_policy_calls(const struct ba_policy *policy);
+
 /*
  * Take any range out of free space, or return false and change nothing if part of it is in use.
  * Policies know free space alone, so what was taken may be freed or given back in other pieces.
@@ -132,7 +147,10 @@ u64 ba_guaranteed_granules(u32 max_live, u32 max_block);
 /* For tests: whether every invariant of the policy holds. It reads all of the metadata. */
 bool ba_check(const struct ba_arena *arena);
 
-/* Loop iterations since set-up. They are counted only when built with BA_COUNT_STEPS. */
+/*
+ * The nodes and words that allocations, frees, takes and gives have visited since set-up. They are
+ * counted only when built with BA_COUNT_STEPS.
+ */
 u64 ba_steps(const struct ba_arena *arena);
 
 /*

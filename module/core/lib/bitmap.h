@@ -32,18 +32,18 @@ bool ba_bitmap_check(const struct ba_bitmap *bitmap, u32 most);
 u32 ba_bitmap_next(const struct ba_bitmap *bitmap, u32 index);
 u32 ba_bitmap_prev(const struct ba_bitmap *bitmap, u32 index);
 
-static ba_inline bool ba_bitmap_test(const struct ba_bitmap *bitmap, u32 index)
+static inline bool ba_bitmap_test(const struct ba_bitmap *bitmap, u32 index)
 {
 	return bitmap->level[0][index >> 6] >> (index & 63) & 1;
 }
 
-static ba_inline bool ba_bitmap_empty(const struct ba_bitmap *bitmap)
+static inline bool ba_bitmap_empty(const struct ba_bitmap *bitmap)
 {
 	return !*bitmap->level[bitmap->top];
 }
 
 /* These two change bit @index of level @first, and the summaries above it. */
-static ba_inline void ba_bitmap_set_from(struct ba_bitmap *bitmap, u32 first, u32 index)
+static inline void ba_bitmap_set_from(struct ba_bitmap *bitmap, u32 first, u32 index)
 {
 	for (u64 *const *level = &bitmap->level[first];; index >>= 6) {
 		u64 *word = &(*level)[index >> 6];
@@ -56,7 +56,7 @@ static ba_inline void ba_bitmap_set_from(struct ba_bitmap *bitmap, u32 first, u3
 	}
 }
 
-static ba_inline void ba_bitmap_clear_from(struct ba_bitmap *bitmap, u32 first, u32 index)
+static inline void ba_bitmap_clear_from(struct ba_bitmap *bitmap, u32 first, u32 index)
 {
 	for (u64 *const *level = &bitmap->level[first];; index >>= 6) {
 		u64 *word = &(*level)[index >> 6];
@@ -68,19 +68,19 @@ static ba_inline void ba_bitmap_clear_from(struct ba_bitmap *bitmap, u32 first, 
 	}
 }
 
-static ba_inline void ba_bitmap_set(struct ba_bitmap *bitmap, u32 index)
+static inline void ba_bitmap_set(struct ba_bitmap *bitmap, u32 index)
 {
 	ba_bitmap_set_from(bitmap, 0, index);
 }
 
-static ba_inline void ba_bitmap_clear(struct ba_bitmap *bitmap, u32 index)
+static inline void ba_bitmap_clear(struct ba_bitmap *bitmap, u32 index)
 {
 	ba_bitmap_clear_from(bitmap, 0, index);
 }
 
 /* The lowest bit of level @last under word @index of @level, which is not zero. */
-static ba_inline u32 ba_bitmap_descend_to(const struct ba_bitmap *bitmap, u32 level, u32 index,
-					  u32 last)
+static inline u32 ba_bitmap_descend_to(const struct ba_bitmap *bitmap, u32 level, u32 index,
+				       u32 last)
 {
 	do {
 		ba_step(bitmap);
@@ -89,13 +89,13 @@ static ba_inline u32 ba_bitmap_descend_to(const struct ba_bitmap *bitmap, u32 le
 	return index;
 }
 
-static ba_inline u32 ba_bitmap_descend(const struct ba_bitmap *bitmap, u32 level, u32 index)
+static inline u32 ba_bitmap_descend(const struct ba_bitmap *bitmap, u32 level, u32 index)
 {
 	return ba_bitmap_descend_to(bitmap, level, index, 0);
 }
 
 /* Remove and return the lowest member, or BA_NONE. */
-static ba_inline u32 ba_bitmap_pop(struct ba_bitmap *bitmap)
+static inline u32 ba_bitmap_pop(struct ba_bitmap *bitmap)
 {
 	u32 index;
 

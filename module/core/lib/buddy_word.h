@@ -21,12 +21,12 @@ static const struct {
 };
 
 /* The first bit of each aligned run of a word. */
-static ba_inline u64 ba_run_starts(u32 order)
+static inline u64 ba_run_starts(u32 order)
 {
 	return ba_runs.starts[order];
 }
 
-static ba_inline u64 ba_run_bits(u32 bit, u32 order)
+static inline u64 ba_run_bits(u32 bit, u32 order)
 {
 	return ba_runs.lowest[order] << (bit & 63);
 }
@@ -35,13 +35,14 @@ static ba_inline u64 ba_run_bits(u32 bit, u32 order)
  * Zero if @word has no aligned free run of @order. If it has, the lowest bit of the result is the
  * last of the lowest run: adding one to each run carries out of those alone that are all ones.
  */
-static ba_inline u64 ba_find_run(u64 word, size_t order)
+static inline u64 ba_find_run(u64 word, size_t order)
 {
 	return (~word - ba_runs.starts[order]) & word & ba_runs.ends[order];
 }
 
-static ba_inline u32 ba_lowest_run(u64 word, u32 order)
+static inline u32 ba_lowest_run(u64 word, u32 order)
 {
+	ba_assert(ba_find_run(word, order));
 	return ba_ctz64(ba_find_run(word, order)) & -(1U << order);
 }
 
@@ -59,12 +60,13 @@ static inline u32 ba_word_rank(u64 word)
  * The order of the largest run around a free @bit, in a word that is not all ones. The nearest used
  * bit on each side decides it, so a block joins over several orders at once.
  */
-static ba_inline u32 ba_run_around(u64 word, u32 bit)
+static inline u32 ba_run_around(u64 word, u32 bit)
 {
 	u64 used = ~word >> bit | ~word << (-bit & 63);
 	u32 above = (bit + ba_ctz64(used)) & 63;
 	u32 below = (bit + ba_log2_64(used)) & 63;
 
+	ba_assert(~word && word & ba_bit(bit));
 	return ba_log2(ba_min(above ^ bit, below ^ bit));
 }
 
@@ -72,7 +74,7 @@ static ba_inline u32 ba_run_around(u64 word, u32 bit)
  * The same for a run that starts at @bit, as the lowest of an order does. It ends at the first used
  * bit, or where its alignment does.
  */
-static ba_inline u32 ba_run_from(u64 word, u32 bit)
+static inline u32 ba_run_from(u64 word, u32 bit)
 {
 	return ba_ctz32(bit | 1U << ba_log2(ba_ctz64(~(word >> bit))));
 }

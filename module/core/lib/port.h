@@ -25,7 +25,6 @@
 #define ba_popcount(word) ((u32)hweight64(word))
 #define ba_relax() cond_resched()
 #define ba_require(condition) ((void)WARN_ON_ONCE(!(condition)))
-#define ba_hide(variable) OPTIMIZER_HIDE_VAR(variable)
 
 #else
 
@@ -50,7 +49,6 @@ typedef uint64_t u64;
 #define ba_popcount(word) ((u32)__builtin_popcountll(word))
 #define ba_relax() ((void)0)
 #define ba_require(condition) assert(condition)
-#define ba_hide(variable) __asm__("" : "+r"(variable))
 
 /* These only tune the code. Other C libraries go without, and so does measuring coverage. */
 #if defined(__GLIBC__) && !defined(BA_NO_TUNING)

@@ -19,20 +19,29 @@ static inline void ba_ranked_lay_out(struct ba_bitmap *others, struct ba_layout 
 	ba_bitmap_lay_out_levels(others, layout, most, BA_RANKED_LEVELS, steps);
 }
 
-static ba_inline bool ba_ranked_is_tall(const struct ba_bitmap *others)
+/* The most steps of one change. Each level past the third can cost one down and one up. */
+static inline u32 ba_ranked_worst_steps(u32 most)
+{
+	return most ? 1 + 2 * (ba_max(ba_bitmap_levels(most), BA_RANKED_LEVELS) -
+			       BA_RANKED_LEVELS) :
+		      0;
+}
+
+static inline bool ba_ranked_is_tall(const struct ba_bitmap *others)
 {
 	return ba_unlikely(others->level[BA_RANKED_LEVELS]);
 }
 
-static ba_inline bool ba_ranked_has(const u32 *lowest, const struct ba_bitmap *others, u32 index)
+static inline bool ba_ranked_has(const u32 *lowest, const struct ba_bitmap *others, u32 index)
 {
 	return *lowest == index || ba_bitmap_test(others, index);
 }
 
-static ba_inline void ba_ranked_add(u32 *lowest, struct ba_bitmap *others, u32 index)
+static inline void ba_ranked_add(u32 *lowest, struct ba_bitmap *others, u32 index)
 {
 	u32 old = *lowest;
 
+	ba_assert(!ba_ranked_has(lowest, others, index));
 	*lowest = ba_min(old, index);
 	if (old == BA_NONE)
 		return;
@@ -47,14 +56,14 @@ static ba_inline void ba_ranked_add(u32 *lowest, struct ba_bitmap *others, u32 i
 }
 
 /* Clear the lowest bit of a word if @emptied. Returns whether that leaves it empty. */
-static ba_inline bool ba_ranked_drop(u64 *word, bool emptied)
+static inline bool ba_ranked_drop(u64 *word, bool emptied)
 {
 	*word &= *word - emptied;
 	return !*word;
 }
 
 /* Remove the lowest member. */
-static ba_inline void ba_ranked_pop(u32 *lowest, struct ba_bitmap *others)
+static inline void ba_ranked_pop(u32 *lowest, struct ba_bitmap *others)
 {
 	size_t high = 0, middle, low;
 	u64 *const *level = others->level;
@@ -79,16 +88,17 @@ static ba_inline void ba_ranked_pop(u32 *lowest, struct ba_bitmap *others)
 }
 
 /* Clear bit @index of a level if @emptied. Returns whether that leaves its word empty. */
-static ba_inline bool ba_ranked_clear(u64 *level, u32 index, bool emptied)
+static inline bool ba_ranked_clear(u64 *level, u32 index, bool emptied)
 {
 	level[index >> 6] ^= (u64)emptied << (index & 63);
 	return !level[index >> 6];
 }
 
-static ba_inline void ba_ranked_remove(u32 *lowest, struct ba_bitmap *others, u32 index)
+static inline void ba_ranked_remove(u32 *lowest, struct ba_bitmap *others, u32 index)
 {
 	bool emptied;
 
+	ba_assert(ba_ranked_has(lowest, others, index));
 	if (*lowest == index) {
 		ba_ranked_pop(lowest, others);
 		return;

@@ -55,6 +55,12 @@ static inline u32 ba_align_up(u32 offset, u32 order)
 	return ba_align_down(offset + (1U << order) - 1, order);
 }
 
+/* Whether a range is a power of two, and aligned to its size. */
+static inline bool ba_is_buddy_block(struct ba_range range)
+{
+	return !((range.offset | range.granules) & (range.granules - 1));
+}
+
 /* The order of the largest aligned block that starts a range. */
 static inline u32 ba_first_order(struct ba_range range)
 {
@@ -80,6 +86,18 @@ static inline u32 ba_fit(struct ba_range chunk, u32 granules, u32 align_order, b
 	if (chunk.granules < granules || lowest > ba_end(chunk) - granules)
 		return BA_NONE;
 	return high ? ba_align_down(ba_end(chunk) - granules, align_order) : lowest;
+}
+
+/* What ba_check() adds up while it walks the free chunks. */
+struct ba_tally {
+	u64 granules;
+	u64 chunks;
+};
+
+static inline void ba_tally_add(struct ba_tally *tally, u32 granules)
+{
+	tally->granules += granules;
+	tally->chunks++;
 }
 
 /*

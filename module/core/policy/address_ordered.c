@@ -2,484 +2,240 @@
 /*
  * address-ordered: the lowest free block that is large enough.
  *
- * Free space is a bitmap in tiers. Tier 0 has a bit for each granule and serves orders 0 to 5. A
- * word that comes to be wholly free is cleared and becomes one bit of the tier above, which serves
- * the next six orders. So splits and joins inside a word are one store. Each word is filed under
- * the order of its largest free block. All this takes 1.25 bits a granule.
+ * Buddies join at once, so a request for 2^k gets the lowest aligned chunk of 2^k that is wholly
+ * free. The proof of B1 in docs/bounds.md needs no more of the policy than that. lib/tiers.h keeps
+ * the free granules, and says what tiers, words and runs are. In the request's tier, that chunk is
+ * in one of two places:
+ *
+ *  - the lowest partly used word that has such a run: alloc_in();
+ *  - the start of a wholly free word, if there is one below that: alloc_whole().
  *
  * Worst case: one word changed and refiled in each of at most six tiers. That is O(log N) steps.
  */
-#include "../lib/buddy_word.h"
-#include "../lib/ranked.h"
-#include "buddy.h"
-
-#define TIERS 6
-
-/* Higher than any word, and lower than BA_NONE even when multiplied by 64. */
-#define NO_WORD (1U << 25)
-
-/**
- * struct tier - six orders
- * @lowest: for each rank, the lowest word that has it; padded so that any six in a row can be read
- * @above: no word below this is wholly free. It is made exact when it stands in the way
- * @words: a bit for each unit
- * @ranks: for each word, its largest run's order plus one, or 0
- * @others: for each rank less one, the other words that have it
- */
-struct tier {
-	u32 lowest[2 * BA_WORD_ORDERS];
-	u32 above;
-	u64 *words;
-	u8 *ranks;
-	struct ba_bitmap others[BA_WORD_ORDERS];
-};
+#include "../lib/tiers.h"
+#include "policy.h"
 
 struct address_ordered {
 	struct ba_arena arena;
-	struct tier tiers[TIERS + 1]; /* those past the top stay empty, and end a search */
+	struct ba_tiers free;
 };
 
-static ba_inline u32 tier_order(u32 tier)
+static struct ba_tiers *free_set(const struct ba_arena *arena)
 {
-	return tier * BA_WORD_ORDERS;
-}
-
-static u32 top_tier(u32 granules)
-{
-	return ba_log2(granules) / BA_WORD_ORDERS;
-}
-
-static u32 last_word(u32 granules, u32 tier)
-{
-	return granules >> tier_order(tier) >> 6;
+	return &((struct address_ordered *)arena)->free;
 }
 
 static void ordered_lay_out(struct ba_arena *arena, struct ba_layout *layout, u32 granules)
 {
-	struct address_ordered *ao = (struct address_ordered *)arena;
+	ba_tiers_lay_out(arena ? free_set(arena) : NULL, layout, granules, ba_steps_of(arena));
+}
 
-	for (u32 t = 0; t <= TIERS; t++) {
-		struct tier measured, *tier = ao ? &ao->tiers[t] : &measured;
-		u32 last;
+/* Grant the lowest run of a partly used word. */
+static ba_inline struct ba_range take_run(struct ba_arena *arena, u32 t, u32 index, size_t run,
+					  bool counted)
+{
+	struct ba_tier *tier = &free_set(arena)->tier[t];
+	u64 word = tier->words[index];
+	u32 bit = ba_lowest_run(word, run), shift = t * BA_WORD_ORDERS;
+	struct ba_range block = { (index << 6 | bit) << shift, 1U << shift << run };
 
-		memset(tier->lowest, 0xff, sizeof(tier->lowest));
-		tier->above = NO_WORD;
-		if (t > top_tier(granules))
-			continue;
-		last = last_word(granules, t);
-		for (u32 run = 0; run < BA_WORD_ORDERS; run++)
-			ba_ranked_lay_out(&tier->others[run], layout, last, ba_steps_of(arena));
-		tier->ranks = ba_carve_zeroed(layout, last + 1, sizeof(*tier->ranks));
-		tier->words = ba_carve_zeroed(layout, last + 1, sizeof(*tier->words));
+	if (counted)
+		ba_count_alloc(arena, 0, ba_run_from(word, bit) - run, 1);
+	arena->free_granules -= block.granules;
+	return ba_tier_shrink(tier, index, word ^ ba_run_bits(bit, run), block);
+}
+
+/* A wholly free word may lie below word @index. Grant from whichever is lower. */
+static struct ba_range alloc_whole(struct ba_arena *arena, u32 t, u32 index, size_t run)
+{
+	struct ba_tier *tier = &free_set(arena)->tier[t];
+	u32 whole = ba_tier_lowest_whole(tier), shift = t * BA_WORD_ORDERS;
+	struct ba_range block = { whole << 6 << shift, 1U << shift << run };
+	struct ba_holder holder;
+	u64 word;
+
+	if (index < whole)
+		return take_run(arena, t, index, run, arena->stats);
+	if (whole == BA_NO_WORD)
+		return BA_NO_RANGE;
+
+	arena->free_granules -= block.granules;
+	holder = ba_tier_split(tier, whole, ba_run_bits(0, run));
+	word = holder.tier->words[holder.unit >> 6];
+	ba_assert(ba_ctz64(word) == (holder.unit & 63));
+	ba_count_alloc(arena, 0,
+		       holder.climb * BA_WORD_ORDERS + ba_run_from(word, holder.unit & 63) - run,
+		       holder.climb + 1);
+	return ba_tier_shrink(holder.tier, holder.unit >> 6, word & (word - 1), block);
+}
+
+/* Serve the order 6 @t + @run. */
+static ba_inline struct ba_range alloc_in(struct ba_arena *arena, u32 t, size_t run, bool counted)
+{
+	const struct ba_tier *tier = &free_set(arena)->tier[t];
+	u32 index = ba_tier_lowest_word(tier, run);
+
+	if (ba_unlikely(index > tier->whole))
+		return alloc_whole(arena, t, index, run);
+	return take_run(arena, t, index, run, counted);
+}
+
+/* The start of the lowest free chunk as large as the alignment. B1 does not cover this. */
+static struct ba_range alloc_aligned(struct ba_arena *arena, u32 order, u32 align_order)
+{
+	struct ba_tiers *set = free_set(arena);
+	struct ba_range block = { ba_tiers_lowest(set, align_order), 1U << order };
+
+	/* The arena's start suits every alignment, even one larger than the arena. */
+	if (block.offset == BA_NONE) {
+		block.offset = 0;
+		if (block.granules > arena->granules || !ba_tiers_has(set, block))
+			return BA_NO_RANGE;
 	}
-}
-
-/* Left in the open, three of these are compiled into one chain of five, which takes longer. */
-static ba_inline u32 lower_of_two(const u32 *words)
-{
-	u32 lower = ba_min(words[0], words[1]);
-
-	ba_hide(lower);
-	return lower;
-}
-
-/* The lowest word that has a run of order @run or more, or BA_NONE. */
-static ba_inline u32 lowest_word(const struct tier *tier, size_t run)
-{
-	const u32 *lowest = &tier->lowest[run];
-
-	return ba_min(ba_min(lower_of_two(lowest), lower_of_two(lowest + 2)),
-		      lower_of_two(lowest + 4));
-}
-
-static ba_inline void file(struct tier *tier, u32 index, size_t run)
-{
-	tier->ranks[index] = run + 1;
-	ba_ranked_add(&tier->lowest[run], &tier->others[run], index);
-}
-
-/* This and the next two return @block, so that a caller can jump here and need save no register. */
-static ba_noinline struct ba_range leave(u32 *lowest, u32 index, struct ba_bitmap *others,
-					 struct ba_range block)
-{
-	ba_ranked_remove(lowest, others, index);
+	if (arena->stats)
+		ba_count_alloc(arena, 0,
+			       ba_log2(ba_tiers_around(set, block.offset).granules) - order, 1);
+	arena->free_granules -= block.granules;
+	ba_tiers_remove(set, block);
 	return block;
 }
 
-static ba_inline struct ba_range unfile(struct tier *tier, u32 index, size_t run,
-					struct ba_range block)
+static struct ba_range alloc_any(struct ba_arena *arena, u32 granules, u32 flags)
 {
-	return leave(&tier->lowest[run], index, &tier->others[run], block);
-}
+	u32 order = ba_order(granules), align_order = flags & BA_ALIGN_MASK;
 
-/* Refile a word that has lost its largest run. */
-static ba_noinline struct ba_range demote(struct tier *tier, u32 index, u64 word,
-					  struct ba_range block)
-{
-	size_t old = tier->ranks[index] - 1UL, run = old;
-
-	if (word) {
-		while (!ba_find_run(word, --run))
-			;
-		file(tier, index, run);
-	} else {
-		tier->ranks[index] = 0;
-	}
-	return unfile(tier, index, old, block);
-}
-
-/* Refile a word that has gained a larger run, and is not wholly free. */
-static ba_noinline void promote(struct tier *tier, u32 index, u64 word)
-{
-	size_t rank = tier->ranks[index], run = rank;
-
-	while (ba_find_run(word, run + 1))
-		run++;
-	file(tier, index, run);
-	if (rank)
-		unfile(tier, index, rank - 1, BA_NO_RANGE);
-}
-
-/* Store a word that has lost bits, and return @block. */
-static ba_inline struct ba_range shrink(struct tier *tier, u32 index, u64 word,
-					struct ba_range block)
-{
-	tier->words[index] = word;
-	return ba_find_run(word, tier->ranks[index] - 1UL) ? block :
-							     demote(tier, index, word, block);
-}
-
-static ba_inline void grow(struct tier *tier, u32 index, u64 word)
-{
-	tier->words[index] = word;
-	if (ba_find_run(word, tier->ranks[index]))
-		promote(tier, index, word);
-}
-
-/* A word is wholly free, so it becomes one bit of the tier above. */
-static ba_noinline void join_word(struct address_ordered *ao, struct tier *tier, u32 index)
-{
-	u64 word;
-
-	do {
-		ba_step(&ao->arena);
-		tier->words[index] = 0;
-		tier->above = ba_min(tier->above, index);
-		tier->ranks[index] = 0;
-		unfile(tier++, index, BA_WORD_ORDERS - 1, BA_NO_RANGE);
-		word = tier->words[index >> 6] | ba_bit(index);
-		index >>= 6;
-	} while (!~word);
-	grow(tier, index, word);
-}
-
-/* Free the @bits of one word, of which @unit is the lowest. */
-static ba_inline void add_units(struct address_ordered *ao, u32 t, u32 unit, u64 bits)
-{
-	struct tier *tier = &ao->tiers[t];
-	u32 index = unit >> 6;
-	u64 word = tier->words[index] | bits;
-
-	for (; t--; unit <<= 6) {
-		ba_step(&ao->arena);
-		ao->tiers[t].above = ba_min(ao->tiers[t].above, unit);
-	}
-	if (ba_unlikely(!~word))
-		join_word(ao, tier, index);
-	else
-		grow(tier, index, word);
-}
-
-static ba_inline void release_in(struct address_ordered *ao, u32 t, u32 offset, u32 order)
-{
-	u32 unit = offset >> tier_order(t);
-
-	add_units(ao, t, unit, ba_run_bits(unit, order - tier_order(t)));
-}
-
-/* How many joins freeing a block would take. */
-static ba_inline u32 joins_of(const struct address_ordered *ao, u32 offset, u32 order)
-{
-	u32 t = order / BA_WORD_ORDERS, unit = offset >> tier_order(t);
-	u64 word = ao->tiers[t].words[unit >> 6] | ba_run_bits(unit, order - tier_order(t));
-
-	while (!~word) {
-		unit >>= 6;
-		word = ao->tiers[++t].words[unit >> 6] | ba_bit(unit);
-	}
-	return tier_order(t) + ba_run_around(word, unit & 63) - order;
-}
-
-static ba_inline bool listed(const struct ba_arena *arena, u32 offset, u32 order)
-{
-	const struct address_ordered *ao = (const struct address_ordered *)arena;
-	u32 t = order / BA_WORD_ORDERS, unit = offset >> tier_order(t);
-	u64 word = ao->tiers[t].words[unit >> 6];
-
-	return word & ba_bit(unit) && tier_order(t) + ba_run_around(word, unit & 63) == order;
-}
-
-static void unlist(struct ba_arena *arena, u32 offset, u32 order)
-{
-	u32 t = order / BA_WORD_ORDERS, unit = offset >> tier_order(t);
-	struct tier *tier = &((struct address_ordered *)arena)->tiers[t];
-
-	ba_step(arena);
-	shrink(tier, unit >> 6, tier->words[unit >> 6] ^ ba_run_bits(unit, order - tier_order(t)),
-	       BA_NO_RANGE);
-}
-
-/* Only the counters want to know the joins. */
-static ba_inline u32 release(struct ba_arena *arena, u32 offset, u32 order)
-{
-	struct address_ordered *ao = (struct address_ordered *)arena;
-	u32 joins = arena->stats ? joins_of(ao, offset, order) : 0;
-
-	release_in(ao, order / BA_WORD_ORDERS, offset, order);
-	return joins;
-}
-
-/* What is left over in each tier lies in one word. */
-static void trim(struct ba_arena *arena, u32 offset, u32 order, u32 whole)
-{
-	while (order < whole) {
-		u32 t = order / BA_WORD_ORDERS, next = ba_min(whole, tier_order(t + 1));
-		u32 unit = offset >> tier_order(t), run = order - tier_order(t);
-
-		ba_step(arena);
-		add_units((struct address_ordered *)arena, t, unit + (1U << run),
-			  ba_run_bits(unit, next - tier_order(t)) ^ ba_run_bits(unit, run));
-		order = next;
-	}
-}
-
-static const struct ba_buddy_ops blocks = { listed, unlist, release, trim };
-
-static ba_noinline struct ba_range alloc_aligned(struct ba_arena *arena, u32 order, u32 flags)
-{
-	return ba_buddy_alloc_aligned(arena, order, flags & BA_ALIGN_MASK, &blocks);
-}
-
-/* Take the lowest run from a word of tier @t that has one. */
-static ba_inline struct ba_range take_run(struct address_ordered *ao, u32 t, u32 index, u32 run,
-					  bool counted)
-{
-	struct tier *tier = &ao->tiers[t];
-	u64 word = tier->words[index];
-	u32 bit = ba_lowest_run(word, run), granules = 1U << tier_order(t) << run;
-
-	if (counted)
-		ba_count_alloc(&ao->arena, 0, ba_run_from(word, bit) - run, 1);
-	ao->arena.free_granules -= granules;
-	return shrink(tier, index, word ^ ba_run_bits(bit, run),
-		      ba_range((index << 6 | bit) << tier_order(t), granules));
-}
-
-/* Make the bound of @home exact, and return the tier that has the unit which it stands for. */
-static ba_inline struct tier *find_above(struct address_ordered *ao, struct tier *home)
-{
-	struct tier *tier = home, *holder;
-	u32 index;
-
-	do {
-		ba_step(&ao->arena);
-		index = lowest_word(++tier, 0);
-	} while (index > tier->above && tier->above != NO_WORD);
-
-	for (holder = tier;; index = lowest_word(tier, 0)) {
-		u32 unit = ba_min(tier->above << 6, NO_WORD);
-
-		ba_step(&ao->arena);
-		if (index <= tier->above) {
-			unit = index << 6 | ba_ctz64(tier->words[index]);
-			holder = tier;
-		}
-		(--tier)->above = unit;
-		if (tier == home)
-			return holder;
-	}
-}
-
-/* Serve a request from the lowest free unit of the tier that is @climb above tier @t. */
-static ba_inline struct ba_range split_unit(struct address_ordered *ao, u32 t, u32 climb, u32 run)
-{
-	struct tier *home = &ao->tiers[t], *holder = home + climb, *tier = holder;
-	struct ba_range block = { home->above << 6 << tier_order(t), 1U << tier_order(t) << run };
-	u32 unit = holder[-1].above;
-	u64 word = holder->words[unit >> 6];
-
-	if (ao->arena.stats)
-		ba_count_alloc(&ao->arena, 0,
-			       tier_order(climb) + ba_run_from(word, unit & 63) - run, climb + 1);
-	ao->arena.free_granules -= block.granules;
-	while (climb--) {
-		u32 index = (--tier)->above++;
-
-		ba_step(&ao->arena);
-		tier->words[index] = ~ba_run_bits(0, climb ? 0 : run);
-		file(tier, index, BA_WORD_ORDERS - 1);
-	}
-	return shrink(holder, unit >> 6, word & (word - 1), block);
-}
-
-static ba_noinline struct ba_range alloc_far_above(struct address_ordered *ao, u32 t, u32 index,
-						   u32 run)
-{
-	struct tier *home = &ao->tiers[t], *holder = find_above(ao, home);
-
-	if (index <= home->above)
-		return take_run(ao, t, index, run, ao->arena.stats);
-	return home->above == NO_WORD ? BA_NO_RANGE : split_unit(ao, t, holder - home, run);
+	if (align_order > order)
+		return alloc_aligned(arena, order, align_order);
+	return alloc_in(arena, order / BA_WORD_ORDERS, order % BA_WORD_ORDERS, arena->stats);
 }
 
 /*
- * Serve a request for which a wholly free word may be lower than word @index of its tier. As an
- * arena fills, the next tier has the very word that the bound names.
+ * The two lowest tiers serve nearly every request. Compiling the same code for each of them, with
+ * and without counters, and looking the run up, each save 4% to 7% of `buddyctl bench`.
  */
-static ba_noinline struct ba_range alloc_above(struct address_ordered *ao, u32 t, u32 index,
-					       u32 run)
-{
-	const struct tier *home = &ao->tiers[t];
-	u32 unit = home->above;
-
-	if (unit < ao->arena.granules >> tier_order(t) >> 6 &&
-	    home[1].words[unit >> 6] & ba_bit(unit))
-		return split_unit(ao, t, 1, run);
-	return alloc_far_above(ao, t, index, run);
-}
-
-static ba_inline struct ba_range alloc_in(struct address_ordered *ao, u32 t, u32 run, bool counted)
-{
-	u32 index = lowest_word(&ao->tiers[t], run);
-
-	ba_step(&ao->arena);
-	if (ba_unlikely(index > ao->tiers[t].above))
-		return alloc_above(ao, t, index, run);
-	return take_run(ao, t, index, run, counted);
-}
-
-static ba_noinline struct ba_range alloc_any(struct ba_arena *arena, u32 granules, u32 flags)
-{
-	u32 order = ba_order(granules), t = order / BA_WORD_ORDERS;
-
-	if (ba_unlikely((flags & BA_ALIGN_MASK) > order))
-		return alloc_aligned(arena, order, flags);
-	return alloc_in((struct address_ordered *)arena, t, order - tier_order(t), arena->stats);
-}
-
-/* The two lowest tiers serve nearly every request, so each has its own copy of the short path. */
-static ba_inline struct ba_range alloc_plain(struct ba_arena *arena, u32 granules, bool counted)
+static ba_inline struct ba_range alloc(struct ba_arena *arena, u32 granules, u32 flags,
+				       bool counted)
 {
 	static const u8 runs[32] = { 0, 1, 2, 2, 3, 3, 3, 3, 4, 4, 4, 4, 4, 4, 4, 4,
 				     5, 5, 5, 5, 5, 5, 5, 5, 5, 5, 5, 5, 5, 5, 5, 5 };
-	struct address_ordered *ao = (struct address_ordered *)arena;
 
-	if (ba_likely(granules <= 32))
-		return alloc_in(ao, 0, runs[granules - 1], counted);
-	if (granules <= 32 * 64)
-		return alloc_in(ao, 1, runs[(granules - 1) / 64], counted);
-	return alloc_any(arena, granules, 0);
-}
-
-static ba_noinline struct ba_range alloc_counted(struct ba_arena *arena, u32 granules)
-{
-	return alloc_plain(arena, granules, true);
+	if (ba_likely(!flags && granules <= 32))
+		return alloc_in(arena, 0, runs[granules - 1], counted);
+	if (!flags && granules <= 32 * 64)
+		return alloc_in(arena, 1, runs[(granules - 1) / 64], counted);
+	return alloc_any(arena, granules, flags);
 }
 
 struct ba_range ba_ordered_alloc(struct ba_arena *arena, u32 granules, u32 flags)
 {
-	if (ba_unlikely(flags))
-		return alloc_any(arena, granules, flags);
-	return ba_unlikely(arena->stats) ? alloc_counted(arena, granules) :
-					   alloc_plain(arena, granules, false);
+	return alloc(arena, granules, flags, false);
 }
 
-static ba_noinline void free_any(struct ba_arena *arena, struct ba_range block)
+struct ba_range ba_ordered_alloc_counted(struct ba_arena *arena, u32 granules, u32 flags)
 {
-	ba_buddy_free(arena, block, &blocks);
+	return alloc(arena, granules, flags, true);
 }
 
-void ba_ordered_free(struct ba_arena *arena, struct ba_range block)
+/* How many buddy blocks lie from @start to @end, if all are joined that can be. */
+static u32 blocks_between(u32 start, u32 end)
 {
-	struct address_ordered *ao = (struct address_ordered *)arena;
+	u32 middle = start == end ? end : ba_align_down(end, ba_log2(start ^ end));
 
-	if (arena->stats || !ba_is_buddy_block(block) || block.granules > 32 * 64) {
-		free_any(arena, block);
-		return;
-	}
-	arena->free_granules += block.granules;
-	if (ba_likely(block.granules <= 32))
-		add_units(ao, 0, block.offset, ba_ones(block.granules) << (block.offset & 63));
-	else
-		release_in(ao, 1, block.offset, ba_ctz32(block.granules));
+	return ba_popcount(middle - start) + ba_popcount(end - middle);
+}
+
+/* Count the free blocks that change as @range, which is free at this moment, is @taken or given. */
+static void count_range(struct ba_arena *arena, struct ba_range range, bool taken)
+{
+	u32 start = ba_tiers_around(free_set(arena), range.offset).offset;
+	u32 end = ba_end(ba_tiers_around(free_set(arena), ba_end(range) - 1));
+	u32 without = blocks_between(start, range.offset) + blocks_between(ba_end(range), end);
+	u32 with = blocks_between(start, end);
+
+	ba_count_chunks(arena, taken ? without : with, taken ? with : without);
 }
 
 static bool ordered_take(struct ba_arena *arena, struct ba_range range)
 {
-	return ba_buddy_take(arena, range, &blocks);
+	if (!ba_tiers_has(free_set(arena), range))
+		return false;
+	if (arena->stats)
+		count_range(arena, range, true);
+	arena->free_granules -= range.granules;
+	ba_tiers_remove(free_set(arena), range);
+	return true;
 }
 
 static void ordered_give(struct ba_arena *arena, struct ba_range range)
 {
-	ba_buddy_give(arena, range, &blocks);
+	arena->free_granules += range.granules;
+	ba_tiers_add(free_set(arena), range);
+	if (arena->stats)
+		count_range(arena, range, false);
+}
+
+static ba_inline void free_in(struct ba_arena *arena, u32 t, struct ba_range block, bool counted)
+{
+	u32 unit = block.offset >> t * BA_WORD_ORDERS, units = block.granules >> t * BA_WORD_ORDERS;
+	struct ba_tiers *set = free_set(arena);
+	u64 bits = ba_ones(units) << (unit & 63);
+
+	arena->free_granules += block.granules;
+	if (counted)
+		ba_count_free(arena,
+			      ba_tier_joined_run(&set->tier[t], unit, bits) - ba_ctz32(units));
+	ba_tiers_add_bits(set, t, unit, bits);
+}
+
+static void free_any(struct ba_arena *arena, struct ba_range block)
+{
+	if (ba_is_buddy_block(block))
+		free_in(arena, ba_ctz32(block.granules) / BA_WORD_ORDERS, block, arena->stats);
+	else
+		ba_free_range(arena, block);
+}
+
+static ba_inline void release(struct ba_arena *arena, struct ba_range block, bool counted)
+{
+	if (ba_likely(ba_is_buddy_block(block) && block.granules <= 32))
+		free_in(arena, 0, block, counted);
+	else if (ba_is_buddy_block(block) && block.granules <= 32 * 64)
+		free_in(arena, 1, block, counted);
+	else
+		free_any(arena, block);
+}
+
+void ba_ordered_free(struct ba_arena *arena, struct ba_range block)
+{
+	release(arena, block, false);
+}
+
+void ba_ordered_free_counted(struct ba_arena *arena, struct ba_range block)
+{
+	release(arena, block, true);
 }
 
 static u32 ordered_largest(const struct ba_arena *arena)
 {
-	const struct address_ordered *ao = (const struct address_ordered *)arena;
-
-	for (u32 order = ba_log2(arena->granules) + 1; order--;)
-		if (ao->tiers[order / BA_WORD_ORDERS].lowest[order % BA_WORD_ORDERS] != BA_NONE)
-			return 1U << order;
-	return 0;
-}
-
-static bool check_word(const struct address_ordered *ao, u32 t, u32 index, struct ba_tally *tally)
-{
-	const struct tier *tier = &ao->tiers[t];
-	u64 word = tier->words[index];
-	bool sound = ~word && tier->ranks[index] == ba_word_rank(word);
-
-	for (u32 run = 0; run < BA_WORD_ORDERS; run++)
-		sound &= ba_ranked_has(&tier->lowest[run], &tier->others[run], index) ==
-			 (tier->ranks[index] == run + 1);
-	for (u64 rest = word; sound && rest;) {
-		u32 bit = ba_ctz64(rest), run = ba_run_around(word, bit);
-		u32 offset = (index << 6 | bit) << tier_order(t);
-
-		sound = ba_buddy_check_block(&ao->arena, offset, tier_order(t) + run, &blocks,
-					     tally);
-		for (u32 below = 0; below < t; below++)
-			sound &= ao->tiers[below].above <= last_word(offset, below);
-		rest &= ~ba_run_bits(bit, run);
-	}
-	return sound;
+	return ba_tiers_largest(free_set(arena));
 }
 
 static bool ordered_check(const struct ba_arena *arena)
 {
-	const struct address_ordered *ao = (const struct address_ordered *)arena;
 	struct ba_tally tally = {};
-	bool sound = true;
 
-	for (u32 t = 0; t <= top_tier(arena->granules); t++) {
-		u32 last = last_word(arena->granules, t);
-
-		for (u32 run = 0; run < BA_WORD_ORDERS; run++)
-			sound &= ba_bitmap_check(&ao->tiers[t].others[run], last);
-		for (u32 index = 0; index <= last; index++)
-			sound &= check_word(ao, t, index, &tally);
-	}
-	return sound & ba_tally_agrees(&tally, arena);
+	return ba_tiers_check(free_set(arena), arena->granules, &tally) &&
+	       ba_tally_agrees(&tally, arena);
 }
 
 static u64 ordered_worst_steps(u32 granules, bool ranges)
 {
-	u64 tiers = ba_bitmap_levels(granules);
-	u64 each_tier = 3 * tiers + 4;
-	u64 orders = ba_log2(granules) + 1;
+	struct ba_tiers_steps most = ba_tiers_worst_steps(granules);
 
-	return ranges ? 4 * orders * (each_tier + tiers) : 2 * tiers * each_tier + 3 * orders;
+	/* The counters look at both ends of a range. An aligned request is the costliest. */
+	if (ranges)
+		return most.has_range + 2 * most.has_unit + most.range;
+	return most.lowest + 2 * most.has_unit + most.block;
 }
 
 const struct ba_policy_ops ba_ordered_ops = {

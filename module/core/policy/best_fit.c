@@ -27,14 +27,14 @@ static void best_fit_lay_out(struct ba_arena *arena, struct ba_layout *layout, u
 		memset(fit->lowest, 0xff, sizeof(fit->lowest));
 }
 
-static ba_inline bool listed(const struct ba_arena *arena, u32 offset, u32 order)
+static inline bool listed(const struct ba_arena *arena, u32 offset, u32 order)
 {
 	const struct best_fit *fit = (const struct best_fit *)arena;
 
 	return ba_ranked_has(&fit->lowest[order], &fit->others[order], offset >> order);
 }
 
-static ba_inline void unlist(struct ba_arena *arena, u32 offset, u32 order)
+static inline void unlist(struct ba_arena *arena, u32 offset, u32 order)
 {
 	struct best_fit *fit = (struct best_fit *)arena;
 
@@ -42,7 +42,7 @@ static ba_inline void unlist(struct ba_arena *arena, u32 offset, u32 order)
 	fit->orders &= ~((u32)(fit->lowest[order] == BA_NONE) << order);
 }
 
-static ba_inline u32 release(struct ba_arena *arena, u32 offset, u32 order)
+static inline u32 release(struct ba_arena *arena, u32 offset, u32 order)
 {
 	struct best_fit *fit = (struct best_fit *)arena;
 	struct ba_bitmap *others = &fit->others[order];
@@ -73,14 +73,9 @@ static void trim(struct ba_arena *arena, u32 offset, u32 order, u32 whole)
 	}
 }
 
-static const struct ba_buddy_ops blocks = { listed, unlist, release, trim };
+static const struct ba_buddy_ops blocks = { listed, unlist, release, trim, false };
 
-static ba_noinline struct ba_range alloc_aligned(struct ba_arena *arena, u32 order, u32 flags)
-{
-	return ba_buddy_alloc_aligned(arena, order, flags & BA_ALIGN_MASK, &blocks);
-}
-
-/* It returns @block, so that a caller can jump here and need save no register. */
+/* It returns @block, so that a caller can jump here and need save no register. That is worth 10%. */
 static ba_noinline struct ba_range next_lowest(u32 *lowest, struct ba_bitmap *others,
 					       struct ba_range block)
 {
@@ -95,7 +90,7 @@ static struct ba_range best_fit_alloc(struct ba_arena *arena, u32 granules, u32 
 	struct ba_range block;
 
 	if (ba_unlikely((flags & BA_ALIGN_MASK) > order))
-		return alloc_aligned(arena, order, flags);
+		return ba_buddy_alloc_aligned(arena, order, flags & BA_ALIGN_MASK, &blocks);
 	if (ba_unlikely(!(fit->orders >> order)))
 		return BA_NO_RANGE;
 
@@ -105,6 +100,7 @@ static struct ba_range best_fit_alloc(struct ba_arena *arena, u32 granules, u32 
 	arena->free_granules -= block.granules;
 	ba_count_alloc(arena, 0, found - order, 1);
 	/* The orders between were empty, or one of them would have been the best fit. */
+	ba_assert(index != BA_NONE && !(fit->orders & ((1U << found) - block.granules)));
 	fit->orders |= (1U << found) - block.granules;
 	for (size_t half = found; half-- > order;) {
 		ba_step(arena);
@@ -161,9 +157,14 @@ static bool best_fit_check(const struct ba_arena *arena)
 
 static u64 best_fit_worst_steps(u32 granules, bool ranges)
 {
-	u32 each_order = 2 * ba_bitmap_levels(granules) + 2;
+	u32 orders = ba_log2(granules) + 1, filing = 0; /* of one block of each order */
 
-	return (ba_log2(granules) + 1ULL) * (ranges ? 3 * each_order : each_order + 2);
+	for (u32 order = 0; order < orders; order++)
+		filing += ba_ranked_worst_steps(granules >> order);
+	/* A range can file a block and join it, in each order at each end. */
+	if (ranges)
+		return (BA_RANGE_STEPS_AN_ORDER - 2) * orders + 4 * filing;
+	return orders + filing + ba_ranked_worst_steps(granules);
 }
 
 static const struct ba_policy_ops best_fit_ops = {

@@ -14,26 +14,23 @@
  * @unlist: remove a block that is
  * @release: file a block, and return how many joins that took
  * @trim: of a block of order @whole that was just taken, file all but the lowest part, of @order
+ * @delays_joins: two buddies may both be listed
  */
 struct ba_buddy_ops {
 	bool (*listed)(const struct ba_arena *arena, u32 offset, u32 order);
 	void (*unlist)(struct ba_arena *arena, u32 offset, u32 order);
 	u32 (*release)(struct ba_arena *arena, u32 offset, u32 order);
 	void (*trim)(struct ba_arena *arena, u32 offset, u32 order, u32 whole);
+	bool delays_joins;
 };
-
-static inline bool ba_is_buddy_block(struct ba_range range)
-{
-	return !((range.offset | range.granules) & (range.granules - 1));
-}
 
 static inline u32 ba_largest_of_orders(u32 orders)
 {
 	return orders ? 1U << ba_log2(orders) : 0;
 }
 
-static ba_inline void ba_buddy_give(struct ba_arena *arena, struct ba_range range,
-				    const struct ba_buddy_ops *ops)
+static inline void ba_buddy_give(struct ba_arena *arena, struct ba_range range,
+				 const struct ba_buddy_ops *ops)
 {
 	u32 blocks = 0, joins = 0;
 
@@ -51,8 +48,8 @@ static ba_inline void ba_buddy_give(struct ba_arena *arena, struct ba_range rang
 }
 
 /* The order of the free block that holds @offset, or BA_NONE. */
-static ba_inline u32 ba_buddy_around(struct ba_arena *arena, u32 offset,
-				     const struct ba_buddy_ops *ops)
+static inline u32 ba_buddy_around(struct ba_arena *arena, u32 offset,
+				  const struct ba_buddy_ops *ops)
 {
 	for (u32 order = 0; order <= ba_log2(arena->granules); order++) {
 		ba_step(arena);
@@ -66,7 +63,7 @@ static ba_inline u32 ba_buddy_around(struct ba_arena *arena, u32 offset,
  * The size of the free block that starts at @offset, or 0. Trying the largest first makes a
  * walk along a range visit each split once.
  */
-static ba_inline u32 ba_buddy_at(struct ba_arena *arena, u32 offset, const struct ba_buddy_ops *ops)
+static inline u32 ba_buddy_at(struct ba_arena *arena, u32 offset, const struct ba_buddy_ops *ops)
 {
 	u32 granules = offset & -offset;
 
@@ -78,8 +75,14 @@ static ba_inline u32 ba_buddy_at(struct ba_arena *arena, u32 offset, const struc
 	return granules;
 }
 
-static ba_inline bool ba_buddy_take(struct ba_arena *arena, struct ba_range range,
-				    const struct ba_buddy_ops *ops)
+/*
+ * Where buddies join at once, the blocks of a range rise in order and then fall. ba_buddy_take() takes
+ * at most three steps for each order on the way up, and four on the way down.
+ */
+#define BA_RANGE_STEPS_AN_ORDER 7
+
+static inline bool ba_buddy_take(struct ba_arena *arena, struct ba_range range,
+				 const struct ba_buddy_ops *ops)
 {
 	u32 first = ba_buddy_around(arena, range.offset, ops);
 	u32 end = ba_end(range), blocks = 1, start, at, granules;
@@ -96,6 +99,7 @@ static ba_inline bool ba_buddy_take(struct ba_arena *arena, struct ba_range rang
 	ops->unlist(arena, start, first);
 	for (at = start + (1U << first); at < end; at += granules, blocks++) {
 		granules = ba_buddy_at(arena, at, ops);
+		ba_assert(granules);
 		ops->unlist(arena, at, ba_ctz32(granules));
 	}
 	arena->free_granules -= at - start;
@@ -105,57 +109,15 @@ static ba_inline bool ba_buddy_take(struct ba_arena *arena, struct ba_range rang
 	return true;
 }
 
-/* Take the largest block from @order to @most at the arena's start. Returns its order or BA_NONE. */
-static ba_inline u32 ba_buddy_take_start(struct ba_arena *arena, u32 order, u32 most,
-					 const struct ba_buddy_ops *ops)
-{
-	for (u32 whole = most + 1; whole-- > order;) {
-		ba_step(arena);
-		if (!ops->listed(arena, 0, whole))
-			continue;
-		ops->unlist(arena, 0, whole);
-		arena->free_granules -= 1U << whole;
-		ba_count_chunks(arena, 0, 1);
-		return whole;
-	}
-	/* A policy that delays joins may have it in pieces. */
-	return ba_take(arena, ba_range(0, 1U << order)) ? order : BA_NONE;
-}
+/* ba_alloc() for a request whose alignment, the order @whole, is more than its size. */
+struct ba_range ba_buddy_alloc_aligned(struct ba_arena *arena, u32 order, u32 whole,
+				       const struct ba_buddy_ops *ops);
 
-/* ba_alloc() for a request whose alignment is more than its size. */
-static ba_inline struct ba_range ba_buddy_alloc_aligned(struct ba_arena *arena, u32 order,
-							u32 whole, const struct ba_buddy_ops *ops)
-{
-	struct ba_stats *stats = arena->stats;
-	u64 served_at_once = stats ? stats->served_at_once : 0;
-	struct ba_range block = ba_alloc(arena, 1U << whole, 0);
-
-	/* The start suits every alignment, even one larger than the arena. */
-	if (!block.granules) {
-		whole = ba_buddy_take_start(arena, order,
-					    ba_min(whole - 1, ba_log2(arena->granules)), ops);
-		if (whole == BA_NONE)
-			return BA_NO_RANGE;
-		ba_count_alloc(arena, 0, 1, 1);
-	}
-	ops->trim(arena, block.offset, order, whole);
-	arena->free_granules += (1U << whole) - (1U << order);
-	ba_count_chunks(arena, whole - order, 0);
-	if (stats) {
-		stats->served_by_split += stats->served_at_once - served_at_once;
-		stats->served_at_once = served_at_once;
-	}
-	return ba_range(block.offset, 1U << order);
-}
-
-/* ba_free() for a range that was taken, and is no buddy block. */
-void ba_buddy_free_range(struct ba_arena *arena, struct ba_range range);
-
-static ba_inline void ba_buddy_free(struct ba_arena *arena, struct ba_range block,
-				    const struct ba_buddy_ops *ops)
+static inline void ba_buddy_free(struct ba_arena *arena, struct ba_range block,
+				 const struct ba_buddy_ops *ops)
 {
 	if (ba_unlikely(!ba_is_buddy_block(block))) {
-		ba_buddy_free_range(arena, block);
+		ba_free_range(arena, block);
 		return;
 	}
 	arena->free_granules += block.granules;

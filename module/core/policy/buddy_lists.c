@@ -21,7 +21,6 @@ void ba_stacks_lay_out(struct ba_arena *arena, struct ba_layout *layout, u32 gra
 void ba_stacks_trim(struct ba_arena *arena, u32 offset, u32 order, u32 whole)
 {
 	struct ba_stacks *stacks = (struct ba_stacks *)arena;
-
 	u32 head = stacks->heads + order, last = stacks->heads + whole;
 	u32 node = ba_node(stacks, offset, order);
 	struct ba_link *links = stacks->links;

@@ -49,23 +49,23 @@ void ba_stacks_trim(struct ba_arena *arena, u32 offset, u32 order, u32 whole);
 bool ba_stacks_check(const struct ba_stacks *stacks, u32 list, const struct ba_buddy_ops *ops,
 		     struct ba_tally *tally);
 
-static ba_inline u32 ba_node(const struct ba_stacks *stacks, u32 offset, u32 order)
+static inline u32 ba_node(const struct ba_stacks *stacks, u32 offset, u32 order)
 {
 	return (stacks->first_node + offset) >> order;
 }
 
-static ba_inline u32 ba_node_offset(const struct ba_stacks *stacks, u32 node, u32 order)
+static inline u32 ba_node_offset(const struct ba_stacks *stacks, u32 node, u32 order)
 {
 	return (node << order) - stacks->first_node;
 }
 
 /* Which half of its parent a node is. */
-static ba_inline u32 ba_half(u32 node)
+static inline u32 ba_half(u32 node)
 {
 	return BA_LOW_HALF + (node & 1);
 }
 
-static ba_inline bool ba_stacks_listed(const struct ba_arena *arena, u32 offset, u32 order)
+static inline bool ba_stacks_listed(const struct ba_arena *arena, u32 offset, u32 order)
 {
 	const struct ba_stacks *stacks = (const struct ba_stacks *)arena;
 	u32 node = ba_node(stacks, offset, order);
@@ -74,12 +74,12 @@ static ba_inline bool ba_stacks_listed(const struct ba_arena *arena, u32 offset,
 }
 
 /* The parent of the newest block on a list. */
-static ba_inline u32 ba_stack_top(const struct ba_stacks *stacks, u32 list)
+static inline u32 ba_stack_top(const struct ba_stacks *stacks, u32 list)
 {
 	return stacks->links[stacks->heads + list].next;
 }
 
-static ba_inline void ba_link_after(struct ba_link *links, u32 head, u32 parent)
+static inline void ba_link_after(struct ba_link *links, u32 head, u32 parent)
 {
 	u32 next = links[head].next;
 
@@ -89,24 +89,27 @@ static ba_inline void ba_link_after(struct ba_link *links, u32 head, u32 parent)
 }
 
 /* Returns whether that leaves the list empty. */
-static ba_inline bool ba_unlink(struct ba_link *links, u32 parent)
+static inline bool ba_unlink(struct ba_link *links, u32 parent)
 {
 	struct ba_link link = links[parent];
 
+	ba_assert(links[link.prev].next == parent && links[link.next].prev == parent);
 	links[link.prev].next = link.next;
 	links[link.next].prev = link.prev;
 	return link.next == link.prev;
 }
 
-static ba_inline void ba_stack_push(struct ba_stacks *stacks, u32 list, u32 parent, u32 halves)
+static inline void ba_stack_push(struct ba_stacks *stacks, u32 list, u32 parent, u32 halves)
 {
+	ba_assert(!stacks->halves[parent]);
 	ba_link_after(stacks->links, stacks->heads + list, parent);
 	stacks->filled |= ba_bit(list);
 	stacks->halves[parent] = halves;
 }
 
-static ba_inline void ba_stack_remove(struct ba_stacks *stacks, u32 list, u32 parent)
+static inline void ba_stack_remove(struct ba_stacks *stacks, u32 list, u32 parent)
 {
+	ba_assert(stacks->halves[parent] && stacks->filled & ba_bit(list));
 	stacks->filled ^= (u64)ba_unlink(stacks->links, parent) << list;
 	stacks->halves[parent] = 0;
 }
@@ -115,14 +118,15 @@ static ba_inline void ba_stack_remove(struct ba_stacks *stacks, u32 list, u32 pa
  * Grant the low end of a block that is off the lists, and list the upper halves. It was the
  * smallest that fitted, so their lists are empty.
  */
-static ba_inline struct ba_range ba_stacks_split(struct ba_stacks *stacks, u32 node, u32 found,
-						 u32 order)
+static inline struct ba_range ba_stacks_split(struct ba_stacks *stacks, u32 node, u32 found,
+					      u32 order)
 {
 	struct ba_range block = { ba_node_offset(stacks, node, found), 1U << order };
 	u32 head = stacks->heads + found, last = stacks->heads + order;
 	struct ba_link *links = stacks->links;
 	u8 *halves = stacks->halves;
 
+	ba_assert(!(stacks->filled & ((1U << found) - block.granules)));
 	stacks->arena.free_granules -= block.granules;
 	stacks->filled |= (1U << found) - block.granules;
 	for (; head-- != last; node *= 2) {

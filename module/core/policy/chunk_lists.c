@@ -17,7 +17,7 @@ void ba_lists_lay_out(struct ba_arena *arena, struct ba_layout *layout, u32 gran
 }
 
 /* Make @next follow @prev in a list. Either may be BA_NONE. */
-static ba_inline void connect(struct ba_lists *lists, u32 list, u32 prev, u32 next)
+static inline void connect(struct ba_lists *lists, u32 list, u32 prev, u32 next)
 {
 	if (prev == BA_NONE)
 		lists->heads[list] = next;
@@ -33,6 +33,8 @@ static void file(struct ba_lists *lists, struct ba_range chunk, u32 prev)
 	u32 list = ba_list_class(lists, chunk.granules);
 	u32 next = prev == BA_NONE ? lists->heads[list] : ba_list_entry(lists, prev)->next;
 
+	ba_assert(chunk.granules && !ba_bitmap_test(&lists->starts, chunk.offset));
+	ba_assert(!ba_bitmap_test(&lists->starts, ba_end(chunk)));
 	ba_list_entry(lists, chunk.offset)->granules = chunk.granules;
 	connect(lists, list, chunk.offset, next);
 	connect(lists, list, prev, chunk.offset);
@@ -46,6 +48,7 @@ static u32 unfile(struct ba_lists *lists, u32 offset)
 	const struct ba_list_entry *entry = ba_list_entry(lists, offset);
 	u32 list = ba_list_class(lists, entry->granules);
 
+	ba_assert(ba_bitmap_test(&lists->starts, offset));
 	connect(lists, list, entry->prev, entry->next);
 	if (lists->heads[list] == BA_NONE)
 		ba_bitmap_clear(&lists->filled, list);
@@ -77,30 +80,30 @@ static struct ba_range chunk_before(const struct ba_lists *lists, u32 offset)
 				  ba_range(start, ba_list_entry(lists, start)->granules);
 }
 
-/* Returns how many neighbours the range joined. */
-static u32 release(struct ba_lists *lists, struct ba_range range)
+u32 ba_lists_release(struct ba_lists *lists, struct ba_range range, u32 prev)
 {
 	struct ba_range below = chunk_before(lists, range.offset);
 	bool joins_below = below.granules && ba_end(below) == range.offset;
 	bool joins_above = ba_bitmap_test(&lists->starts, ba_end(range));
 
+	ba_assert(ba_end(below) <= range.offset);
 	lists->arena.free_granules += range.granules;
 	if (joins_above)
 		range.granules += unfile(lists, ba_end(range));
 	if (joins_below)
 		range = ba_range(below.offset, unfile(lists, below.offset) + range.granules);
-	file(lists, range, BA_NONE);
+	file(lists, range, prev);
 	return joins_below + joins_above;
 }
 
 void ba_lists_free(struct ba_arena *arena, struct ba_range block)
 {
-	ba_count_free(arena, release((struct ba_lists *)arena, block));
+	ba_count_free(arena, ba_lists_release((struct ba_lists *)arena, block, BA_NONE));
 }
 
 void ba_lists_give(struct ba_arena *arena, struct ba_range range)
 {
-	ba_count_chunks(arena, 1, release((struct ba_lists *)arena, range));
+	ba_count_chunks(arena, 1, ba_lists_release((struct ba_lists *)arena, range, BA_NONE));
 }
 
 bool ba_lists_take(struct ba_arena *arena, struct ba_range range)

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
 /*
- * Free chunks on unsorted lists, the newest first: one list, or one for each size class. A bitmap
- * of their starts finds a chunk's neighbours.
+ * Free chunks on one list, or on one for each size class; the newest first, unless a policy sorts
+ * them. A bitmap of their starts finds a chunk's neighbours.
  */
 #ifndef BA_CHUNK_LISTS_H
 #define BA_CHUNK_LISTS_H
@@ -28,13 +28,13 @@ struct ba_lists {
 };
 
 /* Free chunks never touch, so two granules can share an entry. */
-static ba_inline struct ba_list_entry *ba_list_entry(const struct ba_lists *lists, u32 offset)
+static inline struct ba_list_entry *ba_list_entry(const struct ba_lists *lists, u32 offset)
 {
 	return &lists->entries[offset / 2];
 }
 
 /* A class for each size below 8, and then four for each power of two. */
-static ba_inline u32 ba_list_class(const struct ba_lists *lists, u32 granules)
+static inline u32 ba_list_class(const struct ba_lists *lists, u32 granules)
 {
 	u32 shift = ba_log2(granules | 4) - 2;
 
@@ -45,8 +45,8 @@ static ba_inline u32 ba_list_class(const struct ba_lists *lists, u32 granules)
  * Look at up to @limit chunks of a list, for the first that fits or for the @tightest. Returns
  * whether any fits.
  */
-static ba_inline bool ba_list_search(struct ba_lists *lists, u32 list, u32 limit, bool tightest,
-				     struct ba_search *search)
+static inline bool ba_list_search(struct ba_lists *lists, u32 list, u32 limit, bool tightest,
+				  struct ba_search *search)
 {
 	u32 at = lists->heads[list], least_spare = BA_NONE;
 
@@ -64,6 +64,12 @@ static ba_inline bool ba_list_search(struct ba_lists *lists, u32 list, u32 limit
 	}
 	return least_spare != BA_NONE;
 }
+
+/*
+ * Join a range with its neighbours, and file it after @prev, which is not one of them, or for BA_NONE
+ * first. Returns how many it joined.
+ */
+u32 ba_lists_release(struct ba_lists *lists, struct ba_range range, u32 prev);
 
 /* The largest of the first @limit chunks of the highest class. */
 u32 ba_lists_largest_within(const struct ba_arena *arena, u32 limit);

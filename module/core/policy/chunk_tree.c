@@ -16,23 +16,23 @@ void ba_tree_lay_out(struct ba_arena *arena, struct ba_layout *layout, u32 granu
 	nodes[0] = (struct ba_tree_node){};
 }
 
-static ba_inline u32 largest_in(const struct ba_tree_node *node)
+static inline u32 largest_in(const struct ba_tree_node *node)
 {
 	return ba_max(node->chunk.granules, ba_max(node->largest[0], node->largest[1]));
 }
 
-static ba_inline u32 height_of(const struct ba_tree_node *node)
+static inline u32 height_of(const struct ba_tree_node *node)
 {
 	return ba_max(node->heights[0], node->heights[1]) + 1;
 }
 
-static ba_inline bool is_balanced(const struct ba_tree_node *node)
+static inline bool is_balanced(const struct ba_tree_node *node)
 {
 	return (u32)(node->heights[0] - node->heights[1] + 1) <= 2;
 }
 
 /* Make @index a child of @parent, or for no parent the root. */
-static ba_inline void hang(struct ba_tree *tree, u32 parent, size_t side, u32 index)
+static inline void hang(struct ba_tree *tree, u32 parent, size_t side, u32 index)
 {
 	struct ba_tree_node *node = &tree->nodes[index], *above = &tree->nodes[parent];
 
@@ -49,7 +49,7 @@ static ba_inline void hang(struct ba_tree *tree, u32 parent, size_t side, u32 in
 }
 
 /* Lift the child on @side above its parent @index, and return it. It is left to be hung. */
-static ba_inline u32 rotate(struct ba_tree_node *nodes, u32 index, size_t side)
+static inline u32 rotate(struct ba_tree_node *nodes, u32 index, size_t side)
 {
 	struct ba_tree_node *node = &nodes[index];
 	u32 lifted = node->child[side];
@@ -75,15 +75,17 @@ static ba_inline u32 rotate(struct ba_tree_node *nodes, u32 index, size_t side)
  * Rotate a node whose sides differ by two levels. Returns the node that takes its place, whose height
  * and largest chunk the parent has yet to learn.
  */
-static ba_inline u32 straighten(struct ba_tree *tree, u32 index)
+static inline u32 straighten(struct ba_tree *tree, u32 index)
 {
 	struct ba_tree_node *nodes = tree->nodes, *node = &nodes[index];
 	size_t side = node->heights[1] > node->heights[0];
 	u32 tall = node->child[side], parent = node->parent, place = node->side;
 
+	ba_assert(node->heights[side] == node->heights[!side] + 2);
 	if (nodes[tall].heights[!side] > nodes[tall].heights[side])
 		node->child[side] = rotate(nodes, tall, !side);
 	index = rotate(nodes, index, side);
+	ba_assert(is_balanced(&nodes[index]));
 	nodes[index].parent = parent;
 	nodes[index].side = place;
 	*(parent ? &nodes[parent].child[place] : &tree->root) = index;
@@ -149,6 +151,8 @@ static void attach(struct ba_tree *tree, u32 parent, bool side, struct ba_range 
 		tree->unused = tree->nodes[index].parent;
 	else
 		index = ++tree->last_used;
+	ba_assert(index <= (tree->arena.granules + 1) / 2);
+	ba_assert(parent ? !tree->nodes[parent].child[side] : !tree->root);
 	tree->nodes[index] = (struct ba_tree_node){ .chunk = chunk, .height = 1 };
 	hang(tree, parent, side, index);
 	if (parent)
@@ -160,6 +164,7 @@ static void detach(struct ba_tree *tree, u32 index)
 {
 	struct ba_tree_node *node = &tree->nodes[index];
 
+	ba_assert(!node->child[0] || !node->child[1]);
 	hang(tree, node->parent, node->side, node->child[0] | node->child[1]);
 	if (node->parent)
 		rebalance(tree, &tree->nodes[node->parent]);
@@ -211,9 +216,10 @@ struct neighbours {
 	u32 below;
 	u32 above;
 	u32 deeper;
+	u32 searched;
 };
 
-static ba_inline struct neighbours find_neighbours(struct ba_tree *tree, u32 offset)
+static inline struct neighbours find_neighbours(struct ba_tree *tree, u32 offset)
 {
 	struct neighbours found = {};
 
@@ -224,13 +230,14 @@ static ba_inline struct neighbours find_neighbours(struct ba_tree *tree, u32 off
 		found.below = higher ? index : found.below;
 		found.above = higher ? found.above : index;
 		found.deeper = index;
+		found.searched++;
 		index = tree->nodes[index].child[higher];
 	}
 	return found;
 }
 
 /* Returns how many neighbours the range joined. */
-static u32 release(struct ba_tree *tree, struct ba_range range)
+static u32 release(struct ba_tree *tree, struct ba_range range, bool counted)
 {
 	struct neighbours near = find_neighbours(tree, range.offset);
 	struct ba_range below = tree->nodes[near.below].chunk,
@@ -238,6 +245,9 @@ static u32 release(struct ba_tree *tree, struct ba_range range)
 	bool joins_below = near.below && ba_end(below) == range.offset;
 	bool joins_above = above.offset == ba_end(range);
 
+	ba_assert(ba_end(below) <= range.offset && (!near.above || ba_end(range) <= above.offset));
+	if (counted)
+		ba_count_free_search(&tree->arena, near.searched);
 	tree->arena.free_granules += range.granules;
 	if (joins_below)
 		range = ba_range(below.offset, below.granules + range.granules);
@@ -257,12 +267,12 @@ static u32 release(struct ba_tree *tree, struct ba_range range)
 
 void ba_tree_free(struct ba_arena *arena, struct ba_range block)
 {
-	ba_count_free(arena, release((struct ba_tree *)arena, block));
+	ba_count_free(arena, release((struct ba_tree *)arena, block, true));
 }
 
 void ba_tree_give(struct ba_arena *arena, struct ba_range range)
 {
-	ba_count_chunks(arena, 1, release((struct ba_tree *)arena, range));
+	ba_count_chunks(arena, 1, release((struct ba_tree *)arena, range, false));
 }
 
 bool ba_tree_take(struct ba_arena *arena, struct ba_range range)
@@ -325,8 +335,15 @@ bool ba_tree_check(const struct ba_arena *arena)
 
 u64 ba_tree_worst_steps(u32 granules, bool ranges)
 {
-	/* An AVL tree of n nodes is less than 1.45 log (n + 2) high. */
-	u64 height = (ba_log2(granules) + 1) * 3 / 2 + 1;
+	u32 height = 0;
 
-	return height * (ranges ? 4 : 5);
+	/* The sparsest AVL tree of a height has those of the two heights below as its sides. */
+	for (u32 lower = 0, nodes = 1; nodes <= (granules + 1) / 2; height++) {
+		u32 higher = 1 + nodes + lower;
+
+		lower = nodes;
+		nodes = higher;
+	}
+	/* A rotation can make a walk one longer. */
+	return (height + 1ULL) * (ranges ? 3 : 4);
 }

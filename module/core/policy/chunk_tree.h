@@ -40,16 +40,17 @@ u32 ba_tree_largest(const struct ba_arena *arena);
 bool ba_tree_check(const struct ba_arena *arena);
 u64 ba_tree_worst_steps(u32 granules, bool ranges);
 
-static ba_inline void ba_tree_found(struct ba_arena *arena, struct ba_search *search,
-				    const struct ba_tree_node *node, u32 searched)
+static inline void ba_tree_found(struct ba_arena *arena, struct ba_search *search,
+				 const struct ba_tree_node *node, u32 searched)
 {
+	ba_assert(node->chunk.granules >= search->granules);
 	ba_steps_add(arena, searched);
 	search->searched += searched;
 	search->node = node - ((struct ba_tree *)arena)->nodes;
 	search->chunk = node->chunk;
 }
 
-static ba_inline bool ba_tree_find_first(struct ba_arena *arena, struct ba_search *search)
+static inline bool ba_tree_find_first(struct ba_arena *arena, struct ba_search *search)
 {
 	const struct ba_tree *tree = (const struct ba_tree *)arena;
 	const struct ba_tree_node *nodes = tree->nodes, *node = &nodes[tree->root];
@@ -70,8 +71,8 @@ static ba_inline bool ba_tree_find_first(struct ba_arena *arena, struct ba_searc
 	return true;
 }
 
-static ba_inline struct ba_range ba_tree_alloc(struct ba_arena *arena, u32 granules, u32 flags,
-					       ba_find_chunk find)
+static inline struct ba_range ba_tree_alloc(struct ba_arena *arena, u32 granules, u32 flags,
+					    ba_find_chunk find)
 {
 	bool high = flags & BA_HIGH || granules < arena->high_below;
 

@@ -16,28 +16,28 @@ struct estranged {
 	u32 loose; /* the parent of the loose pair, or 0 */
 };
 
-static ba_inline u32 pair_list(u32 order)
+static inline u32 pair_list(u32 order)
 {
 	return BA_ORDERS + order;
 }
 
-static ba_inline u32 busy_orders(const struct ba_stacks *stacks)
+static inline u32 busy_orders(const struct ba_stacks *stacks)
 {
 	return (u32)stacks->filled;
 }
 
-static ba_inline u32 pair_orders(const struct ba_stacks *stacks)
+static inline u32 pair_orders(const struct ba_stacks *stacks)
 {
 	return stacks->filled >> BA_ORDERS;
 }
 
-static ba_inline void remove_pair(struct estranged *es, u32 parent, u32 order)
+static inline void remove_pair(struct estranged *es, u32 parent, u32 order)
 {
 	ba_stack_remove(&es->stacks, pair_list(order), parent);
 	es->loose = es->loose == parent ? 0 : es->loose;
 }
 
-static ba_inline void unlist_node(struct estranged *es, u32 node, u32 order)
+static inline void unlist_node(struct estranged *es, u32 node, u32 order)
 {
 	if (es->stacks.halves[node / 2] != BA_BOTH_HALVES) {
 		ba_stack_remove(&es->stacks, order, node / 2);
@@ -55,18 +55,18 @@ static void unlist(struct ba_arena *arena, u32 offset, u32 order)
 }
 
 /* Whether the buddy of @node, which is larger than a granule and not listed, is a block or a pair. */
-static ba_inline bool has_free_buddy(const struct ba_stacks *stacks, u32 node)
+static inline bool has_free_buddy(const struct ba_stacks *stacks, u32 node)
 {
 	return stacks->halves[node / 2] || stacks->halves[node ^ 1] == BA_BOTH_HALVES;
 }
 
-static ba_inline u32 order_of(const struct ba_stacks *stacks, u32 node)
+static inline u32 order_of(const struct ba_stacks *stacks, u32 node)
 {
 	return ba_ctz32(stacks->first_node) - ba_log2(node);
 }
 
 /* The largest block that the pair under @node can become. It changes nothing. */
-static ba_inline u32 joined_node(const struct ba_stacks *stacks, u32 node)
+static inline u32 joined_node(const struct ba_stacks *stacks, u32 node)
 {
 	while (has_free_buddy(stacks, node))
 		node /= 2;
@@ -74,16 +74,17 @@ static ba_inline u32 joined_node(const struct ba_stacks *stacks, u32 node)
 }
 
 /* Take the pair under @node off the lists, and all else up to @top. Returns the number of joins. */
-static ba_noinline u32 join(struct estranged *es, u32 node, u32 top)
+static u32 join(struct estranged *es, u32 node, u32 top)
 {
 	struct ba_stacks *stacks = &es->stacks;
 	u32 order = order_of(stacks, node), joins = 1 + ba_log2(node) - ba_log2(top), emptied = 0;
 	struct ba_link *links = stacks->links;
 	u8 *halves = stacks->halves;
 
+	ba_assert(halves[node] == BA_BOTH_HALVES);
 	remove_pair(es, node, order - 1);
 	for (u32 size = 1U << order; node != top; node /= 2, size *= 2) {
-		ba_steps_add(&stacks->arena, 2); /* joined_node() came this way too */
+		ba_step(&stacks->arena);
 		if (halves[node / 2]) {
 			halves[node / 2] = 0;
 			emptied |= ba_unlink(links, node / 2) ? size : 0;
@@ -96,10 +97,11 @@ static ba_noinline u32 join(struct estranged *es, u32 node, u32 top)
 	return joins;
 }
 
-static ba_noinline u32 settle(struct estranged *es, u32 parent)
+static u32 settle(struct estranged *es, u32 parent)
 {
 	u32 top = joined_node(&es->stacks, parent), joins;
 
+	ba_steps_add(&es->stacks.arena, ba_log2(parent) - ba_log2(top));
 	if (top == parent)
 		return 0;
 	joins = join(es, parent, top);
@@ -107,7 +109,7 @@ static ba_noinline u32 settle(struct estranged *es, u32 parent)
 	return joins;
 }
 
-static ba_inline u32 make_loose(struct estranged *es, u32 parent)
+static inline u32 make_loose(struct estranged *es, u32 parent)
 {
 	u32 before = es->loose;
 
@@ -115,13 +117,14 @@ static ba_inline u32 make_loose(struct estranged *es, u32 parent)
 	return before && before != parent ? settle(es, before) : 0;
 }
 
-static ba_inline u32 release(struct ba_arena *arena, u32 offset, u32 order)
+static inline u32 release(struct ba_arena *arena, u32 offset, u32 order)
 {
 	struct estranged *es = (struct estranged *)arena;
 	struct ba_stacks *stacks = &es->stacks;
 	u32 node = ba_node(stacks, offset, order), parent = node / 2;
 
 	ba_step(arena);
+	ba_assert(!ba_stacks_listed(arena, offset, order));
 	if (stacks->halves[parent]) {
 		ba_stack_remove(stacks, order, parent);
 		ba_stack_push(stacks, pair_list(order), parent, BA_BOTH_HALVES);
@@ -131,12 +134,8 @@ static ba_inline u32 release(struct ba_arena *arena, u32 offset, u32 order)
 	return order && stacks->halves[node ^ 1] == BA_BOTH_HALVES ? make_loose(es, node ^ 1) : 0;
 }
 
-static const struct ba_buddy_ops blocks = { ba_stacks_listed, unlist, release, ba_stacks_trim };
-
-static ba_noinline struct ba_range alloc_aligned(struct ba_arena *arena, u32 order, u32 flags)
-{
-	return ba_buddy_alloc_aligned(arena, order, flags & BA_ALIGN_MASK, &blocks);
-}
+static const struct ba_buddy_ops blocks = { ba_stacks_listed, unlist, release, ba_stacks_trim,
+					    true };
 
 static u32 loose_granules(const struct estranged *es)
 {
@@ -144,15 +143,15 @@ static u32 loose_granules(const struct estranged *es)
 }
 
 /* No list has a block or a pair that is large enough. */
-static ba_noinline struct ba_range alloc_loose(struct estranged *es, u32 order)
+static struct ba_range alloc_loose(struct estranged *es, u32 order)
 {
 	struct ba_stacks *stacks = &es->stacks;
-	u32 climb, node;
+	u32 granules = loose_granules(es), climb, node;
 
-	if (!(loose_granules(es) >> order)) {
-		ba_steps_add(&stacks->arena, order);
+	ba_steps_add(&stacks->arena,
+		     granules ? ba_log2(granules) - order_of(stacks, es->loose) : 0);
+	if (!(granules >> order))
 		return BA_NO_RANGE;
-	}
 	climb = order - order_of(stacks, es->loose);
 	node = es->loose >> climb;
 	ba_count_alloc(&stacks->arena, join(es, es->loose, node), 0, climb + 1);
@@ -168,7 +167,7 @@ static struct ba_range estranged_alloc(struct ba_arena *arena, u32 granules, u32
 	bool joins = !(fitting & 1) && pair_orders(stacks) << 1 >> order & 1;
 
 	if (ba_unlikely((flags & BA_ALIGN_MASK) > order))
-		return alloc_aligned(arena, order, flags);
+		return ba_buddy_alloc_aligned(arena, order, flags & BA_ALIGN_MASK, &blocks);
 	ba_step(arena);
 	if (joins) {
 		node = ba_stack_top(stacks, pair_list(order - 1));

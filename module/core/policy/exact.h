@@ -52,7 +52,7 @@ static inline u32 ba_remainders(struct ba_range chunk, struct ba_range block)
 
 /*
  * A chunk that is large enough may fail an alignment. Trying them all would have no bound, so the
- * second search is for a size that no alignment can spoil.
+ * second search is for a size that no alignment can spoil. Inlining makes @find and @cut direct.
  */
 static ba_inline struct ba_range ba_exact_alloc(struct ba_arena *arena, u32 granules,
 						u32 align_order, bool high, ba_find_chunk find,
@@ -71,6 +71,7 @@ static ba_inline struct ba_range ba_exact_alloc(struct ba_arena *arena, u32 gran
 	if (ba_is_snug(arena, search.chunk.granules - granules) &&
 	    ba_align_down(search.chunk.offset, align_order) == search.chunk.offset)
 		block = search.chunk;
+	ba_assert(block.offset >= search.chunk.offset && ba_end(block) <= ba_end(search.chunk));
 	cut(arena, &search, block);
 	arena->free_granules -= block.granules;
 	ba_count_alloc(arena, 0, ba_remainders(search.chunk, block), search.searched);
@@ -78,8 +79,8 @@ static ba_inline struct ba_range ba_exact_alloc(struct ba_arena *arena, u32 gran
 }
 
 /* ba_take(), given the last chunk that starts at or before @range, or an empty one. */
-static ba_inline bool ba_exact_take(struct ba_arena *arena, const struct ba_search *search,
-				    struct ba_range range, ba_cut_chunk cut)
+static inline bool ba_exact_take(struct ba_arena *arena, const struct ba_search *search,
+				 struct ba_range range, ba_cut_chunk cut)
 {
 	if (ba_end(search->chunk) < ba_end(range))
 		return false;

@@ -13,12 +13,13 @@ static void unlist(struct ba_arena *arena, u32 offset, u32 order)
 	ba_stack_remove(stacks, order, ba_node(stacks, offset, order) / 2);
 }
 
-static ba_inline u32 release(struct ba_arena *arena, u32 offset, u32 order)
+static inline u32 release(struct ba_arena *arena, u32 offset, u32 order)
 {
 	struct ba_stacks *stacks = (struct ba_stacks *)arena;
 	u32 node = ba_node(stacks, offset, order), joined = order;
 
 	ba_step(arena);
+	ba_assert(!ba_stacks_listed(arena, offset, order));
 	for (; stacks->halves[node / 2]; node /= 2, joined++) {
 		ba_step(arena);
 		ba_stack_remove(stacks, joined, node / 2);
@@ -27,12 +28,8 @@ static ba_inline u32 release(struct ba_arena *arena, u32 offset, u32 order)
 	return joined - order;
 }
 
-static const struct ba_buddy_ops blocks = { ba_stacks_listed, unlist, release, ba_stacks_trim };
-
-static ba_noinline struct ba_range alloc_aligned(struct ba_arena *arena, u32 order, u32 flags)
-{
-	return ba_buddy_alloc_aligned(arena, order, flags & BA_ALIGN_MASK, &blocks);
-}
+static const struct ba_buddy_ops blocks = { ba_stacks_listed, unlist, release, ba_stacks_trim,
+					    false };
 
 static struct ba_range knuth_alloc(struct ba_arena *arena, u32 granules, u32 flags)
 {
@@ -40,7 +37,7 @@ static struct ba_range knuth_alloc(struct ba_arena *arena, u32 granules, u32 fla
 	u32 order = ba_order(granules), found, parent, node;
 
 	if (ba_unlikely((flags & BA_ALIGN_MASK) > order))
-		return alloc_aligned(arena, order, flags);
+		return ba_buddy_alloc_aligned(arena, order, flags & BA_ALIGN_MASK, &blocks);
 	if (ba_unlikely(!((u32)stacks->filled >> order)))
 		return BA_NO_RANGE;
 
@@ -50,9 +47,6 @@ static struct ba_range knuth_alloc(struct ba_arena *arena, u32 granules, u32 fla
 	parent = ba_stack_top(stacks, found);
 	node = 2 * parent + (stacks->halves[parent] >> 1);
 	ba_stack_remove(stacks, found, parent);
-	/* An exact fit gets a copy of its own, from which the splitting is compiled away. */
-	if (found == order)
-		return ba_stacks_split(stacks, node, order, order);
 	return ba_stacks_split(stacks, node, found, order);
 }
 
@@ -88,7 +82,7 @@ static bool knuth_check(const struct ba_arena *arena)
 
 static u64 knuth_worst_steps(u32 granules, bool ranges)
 {
-	return (ba_log2(granules) + 1ULL) * (ranges ? 12 : 3);
+	return (ba_log2(granules) + 1ULL) * (ranges ? BA_RANGE_STEPS_AN_ORDER : 1);
 }
 
 static const struct ba_policy_ops knuth_ops = {

@@ -43,6 +43,7 @@ struct ba_arena *ba_arena_init(void *metadata, const struct ba_config *config)
 	const struct ba_policy_ops *ops = config->policy->ops;
 	struct ba_arena *arena = metadata;
 
+	ba_assert(ba_config_valid(config) && !((unsigned long)metadata & 7));
 	ba_carve_zeroed(&layout, 1, ops->state_bytes);
 	arena->ops = ops;
 	arena->stats = config->stats;
@@ -56,6 +57,8 @@ struct ba_arena *ba_arena_init(void *metadata, const struct ba_config *config)
 
 u32 ba_round(const struct ba_policy *policy, u32 granules)
 {
+	if (policy->family == BA_OWN_SIZES)
+		return policy->ops->round(granules);
 	return policy->family == BA_BUDDY ? 1U << ba_order(granules) : granules;
 }
 
@@ -63,30 +66,55 @@ struct ba_range ba_alloc(struct ba_arena *arena, u32 granules, u32 flags)
 {
 	if (ba_unlikely(granules - 1 >= arena->granules))
 		return BA_NO_RANGE;
-	if (arena->ops == &ba_ordered_ops)
-		return ba_ordered_alloc(arena, granules, flags);
-	return arena->ops->alloc(arena, granules, flags);
+	if (arena->ops != &ba_ordered_ops)
+		return arena->ops->alloc(arena, granules, flags);
+	if (arena->stats)
+		return ba_ordered_alloc_counted(arena, granules, flags);
+	return ba_ordered_alloc(arena, granules, flags);
+}
+
+static bool is_inside(const struct ba_arena *arena, struct ba_range range)
+{
+	return (u64)range.offset + range.granules <= arena->granules;
 }
 
 void ba_free(struct ba_arena *arena, struct ba_range block)
 {
-	if (arena->ops == &ba_ordered_ops)
-		ba_ordered_free(arena, block);
-	else
+	ba_assert(block.granules && is_inside(arena, block));
+	ba_assert(block.granules <= arena->granules - arena->free_granules);
+	if (arena->ops != &ba_ordered_ops)
 		arena->ops->free(arena, block);
+	else if (arena->stats)
+		ba_ordered_free_counted(arena, block);
+	else
+		ba_ordered_free(arena, block);
+}
+
+struct ba_calls ba_policy_calls(const struct ba_policy *policy)
+{
+	return (struct ba_calls){ policy->ops->alloc, policy->ops->free };
 }
 
 bool ba_take(struct ba_arena *arena, struct ba_range range)
 {
-	if ((u64)range.offset + range.granules > arena->granules)
+	if (!is_inside(arena, range))
 		return false;
 	return !range.granules || arena->ops->take(arena, range);
 }
 
 void ba_give(struct ba_arena *arena, struct ba_range range)
 {
+	ba_assert(is_inside(arena, range));
+	ba_assert(range.granules <= arena->granules - arena->free_granules);
 	if (range.granules)
 		arena->ops->give(arena, range);
+}
+
+void ba_free_range(struct ba_arena *arena, struct ba_range range)
+{
+	ba_give(arena, range);
+	if (arena->stats)
+		arena->stats->frees++;
 }
 
 u32 ba_free_granules(const struct ba_arena *arena)

@@ -25,6 +25,7 @@ struct ba_arena {
  * struct ba_policy_ops - a policy's operations, which keep free_granules and the counters
  * @state_bytes: of the structure that starts with the arena, which is zeroed for the policy
  * @lay_out: carve the arrays of an arena with nothing free; @arena is NULL while measuring
+ * @round: ba_round(), for the family BA_OWN_SIZES alone
  * @alloc: ba_alloc()
  * @free: ba_free()
  * @take: ba_take(), for a range inside the arena
@@ -36,6 +37,7 @@ struct ba_arena {
 struct ba_policy_ops {
 	size_t state_bytes;
 	void (*lay_out)(struct ba_arena *arena, struct ba_layout *layout, u32 granules);
+	u32 (*round)(u32 granules);
 	struct ba_range (*alloc)(struct ba_arena *arena, u32 granules, u32 flags);
 	void (*free)(struct ba_arena *arena, struct ba_range block);
 	bool (*take)(struct ba_arena *arena, struct ba_range range);
@@ -45,12 +47,20 @@ struct ba_policy_ops {
 	u64 (*worst_steps)(u32 granules, bool ranges);
 };
 
-/* The default policy is called directly, as an indirect call is dear in a hardened kernel. */
+/*
+ * The default policy is called directly, as an indirect call is dear in a hardened kernel. Its table
+ * has the calls that do not count.
+ */
 extern const struct ba_policy_ops ba_ordered_ops;
 struct ba_range ba_ordered_alloc(struct ba_arena *arena, u32 granules, u32 flags);
+struct ba_range ba_ordered_alloc_counted(struct ba_arena *arena, u32 granules, u32 flags);
 void ba_ordered_free(struct ba_arena *arena, struct ba_range block);
+void ba_ordered_free_counted(struct ba_arena *arena, struct ba_range block);
 
 bool ba_config_valid(const struct ba_config *config);
+
+/* ba_free() for a range that was taken, and is no block of the policy's. */
+void ba_free_range(struct ba_arena *arena, struct ba_range range);
 
 /* Count that @made free chunks appeared and @gone vanished. */
 static inline void ba_count_chunks(struct ba_arena *arena, u32 made, u32 gone)
@@ -65,8 +75,7 @@ static inline void ba_count_chunks(struct ba_arena *arena, u32 made, u32 gone)
 }
 
 /* Count a request that used one chunk, made by @joins, and left @remainders of it. */
-static ba_inline void ba_count_alloc(struct ba_arena *arena, u32 joins, u32 remainders,
-				     u32 searched)
+static inline void ba_count_alloc(struct ba_arena *arena, u32 joins, u32 remainders, u32 searched)
 {
 	struct ba_stats *stats = arena->stats;
 
@@ -84,7 +93,7 @@ static ba_inline void ba_count_alloc(struct ba_arena *arena, u32 joins, u32 rema
 	ba_count_chunks(arena, remainders, joins + 1);
 }
 
-static ba_inline void ba_count_free(struct ba_arena *arena, u32 joins)
+static inline void ba_count_free(struct ba_arena *arena, u32 joins)
 {
 	struct ba_stats *stats = arena->stats;
 
@@ -95,16 +104,10 @@ static ba_inline void ba_count_free(struct ba_arena *arena, u32 joins)
 	ba_count_chunks(arena, 1, joins);
 }
 
-/* What ba_check() adds up while it walks the free chunks. */
-struct ba_tally {
-	u64 granules;
-	u64 chunks;
-};
-
-static inline void ba_tally_add(struct ba_tally *tally, u32 granules)
+static inline void ba_count_free_search(struct ba_arena *arena, u32 searched)
 {
-	tally->granules += granules;
-	tally->chunks++;
+	if (arena->stats)
+		arena->stats->free_searched_nodes += searched;
 }
 
 bool ba_tally_agrees(const struct ba_tally *tally, const struct ba_arena *arena);

@@ -3,7 +3,7 @@
  * tree-best-fit: one descent, towards the side whose largest chunk is the tighter fit, keeping the
  * tightest chunk on the way. Ties go to the end that the request is served from.
  *
- * Worst case: as tree-first-fit, five walks of a height that is under 1.45 log N.
+ * Worst case: as tree-first-fit, four walks of a height that is under 1.45 log N.
  */
 #include "chunk_tree.h"
 

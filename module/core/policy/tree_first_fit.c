@@ -2,7 +2,7 @@
 /*
  * tree-first-fit: the lowest chunk that fits, or from the other end the highest.
  *
- * Worst case: five walks of the tree's height, which is under 1.45 log N. Two are searches, and
+ * Worst case: four walks of the tree's height, which is under 1.45 log N. Two are searches, and
  * only a request with an alignment needs the second.
  */
 #include "chunk_tree.h"
