@@ -58,7 +58,7 @@ struct ba_defrag {
 extern const struct ba_defrag *const ba_defrags[];
 
 /*
- * Look up @name for @policy. "auto" gives the family's default and "none" gives NULL.
+ * Look up @name for @policy. "none" gives NULL, and "auto" the family's default, if it has one.
  * Returns 0, -ENOENT for an unknown name, or -EINVAL for one that does not suit.
  */
 int ba_defrag_find(const char *name, const struct ba_policy *policy,

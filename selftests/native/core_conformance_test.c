@@ -70,7 +70,7 @@ static void largest_block(struct ba_config config, const struct ba_defrag *defra
 	};
 
 	for (u32 i = 0; !defrag && i < ARRAY_SIZE(sizes); i++) {
-		u32 largest = sizes[i][config.policy->family == BA_BUDDY];
+		u32 largest = sizes[i][ba_round(config.policy, sizes[i][0]) != sizes[i][0]];
 		struct rig *rig;
 
 		config.granules = sizes[i][0];

@@ -75,14 +75,56 @@ static void check_exact(const struct rig *rig, u32 granules, u32 flags, struct b
 		rig_require(rig, used.offset == (high ? fits->highest : fits->lowest).offset);
 }
 
+/* The lowest multiple of @stride at which @granules are free. */
+static u32 lowest_free(const struct rig *rig, u32 granules, u32 stride)
+{
+	for (u64 at = 0; at < rig->config.arena.granules; at += stride)
+		if (rig_is_free(rig, (struct ba_range){ at, granules }))
+			return at;
+	return RIG_NOWHERE;
+}
+
+/* 1, 2, 3, 4, 6, 8, 12 and so on. */
+static u32 next_double_size(u32 size)
+{
+	return size == 1 ? 2 : size % 3 ? size / 2 * 3 : size / 3 * 4;
+}
+
+static void check_double(const struct rig *rig, u32 granules, u32 alignment, struct ba_range got)
+{
+	u32 size = 1, power = 1, offset = RIG_NOWHERE;
+
+	while (size < granules)
+		size = next_double_size(size);
+	while (power < size || power < alignment)
+		power *= 2;
+	if (size % alignment == 0)
+		offset = lowest_free(rig, size, size);
+	if (offset == RIG_NOWHERE)
+		offset = lowest_free(rig, power, power);
+	if (offset == RIG_NOWHERE && rig_is_free(rig, (struct ba_range){ 0, size }))
+		offset = 0;
+	rig_require(rig, got.granules == (offset == RIG_NOWHERE ? 0 : size));
+	rig_require(rig, !got.granules || got.offset == offset);
+}
+
 void rig_check_placement(const struct rig *rig, u32 granules, u32 flags, struct ba_range got)
 {
 	const struct ba_policy *policy = rig->config.arena.policy;
 	u32 alignment = 1U << (flags & BA_ALIGN_MASK), rounded = 1;
 	struct fits fits;
 
+	if (is(rig, "double-buddy")) {
+		check_double(rig, granules, alignment, got);
+		return;
+	}
 	while (rounded < granules)
-		rounded = policy->family == BA_BUDDY ? 2 * rounded : granules;
+		rounded = policy->family == BA_EXACT ? granules : 2 * rounded;
+	/* Where it finds room depends on the past, which this model does not keep. */
+	if (is(rig, "simple-segregated")) {
+		rig_require(rig, !got.granules || got.granules == rounded);
+		return;
+	}
 	fits = find_fits(rig, rounded, got.offset);
 	if (!got.granules) {
 		u32 ample = policy->family == BA_EXACT ? rounded + alignment - 1 :
@@ -105,6 +147,8 @@ void rig_check_placement(const struct rig *rig, u32 granules, u32 flags, struct 
 		check_exact(rig, granules, flags, got, &fits);
 	if (is(rig, "address-ordered"))
 		rig_require(rig, got.offset == fits.lowest.offset);
+	if (is(rig, "list-address-ordered") && !rig->config.arena.over_allocation)
+		rig_require(rig, fits.used.offset == fits.tightest.offset);
 	if (is(rig, "best-fit"))
 		rig_require(rig, got.offset == fits.tightest.offset);
 	/* The list's search stops at a chunk that it would grant whole. */
@@ -176,13 +220,20 @@ void rig_check_totals(const struct rig *rig)
 
 	for (; next_chunk(rig, &chunk); chunks++)
 		largest = chunk.granules > largest ? chunk.granules : largest;
-	if (is(rig, "segregated"))
+	if (is(rig, "double-buddy")) {
+		largest = 0;
+		for (u32 size = 1; size <= rig->free_granules; size = next_double_size(size))
+			largest = lowest_free(rig, size, size) == RIG_NOWHERE ? largest : size;
+	}
+	if (is(rig, "segregated") || is(rig, "simple-segregated"))
 		rig_require(rig, ba_largest_free(rig->arena) <= largest);
 	else
 		rig_require(rig, ba_largest_free(rig->arena) == largest);
 	if (!rig->config.arena.stats)
 		return;
-	rig_require(rig, rig->stats.free_chunks == chunks ||
-				 (is(rig, "estranged") && rig->stats.free_chunks > chunks));
+	if (is(rig, "estranged") || is(rig, "simple-segregated"))
+		rig_require(rig, rig->stats.free_chunks >= chunks);
+	else
+		rig_require(rig, rig->stats.free_chunks == chunks);
 	rig_require(rig, rig->stats.free_chunks_most >= rig->stats.free_chunks);
 }

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* What the model cannot say: each policy's own rules, and the limits of the core. */
+#include <signal.h>
 #include <sys/mman.h>
 
 #include "core/policy/policy.h"
@@ -33,6 +34,11 @@ TEST(names_lead_to_their_entries)
 	EXPECT_EQ(ba_defrag_find("", exact, &defrag), -ENOENT);
 	ASSERT_EQ(ba_defrag_find("none", exact, &defrag), 0);
 	EXPECT_EQ(defrag, NULL);
+
+	defrag = ba_defrags[0];
+	ASSERT_EQ(ba_defrag_find("auto", ba_policy_find("double-buddy"), &defrag), 0);
+	EXPECT_EQ(defrag, NULL);
+	EXPECT_EQ(ba_defrag_find("greedy", ba_policy_find("double-buddy"), &defrag), -EINVAL);
 }
 
 TEST(a_bad_configuration_has_no_size)
@@ -149,8 +155,10 @@ TEST(the_largest_arena_serves_its_first_and_last_granules)
 		ASSERT_EQ(block.granules, 1);
 		ba_free(arena, last);
 		ba_free(arena, block);
-		EXPECT_EQ(ba_largest_free(arena), BA_MAX_GRANULES);
-		EXPECT_EQ(ba_alloc(arena, BA_MAX_GRANULES, 0).granules, BA_MAX_GRANULES);
+		if (*policy != &ba_simple_segregated) {
+			EXPECT_EQ(ba_largest_free(arena), BA_MAX_GRANULES);
+			EXPECT_EQ(ba_alloc(arena, BA_MAX_GRANULES, 0).granules, BA_MAX_GRANULES);
+		}
 		munmap(arena, bytes);
 	}
 }
@@ -231,25 +239,96 @@ TEST(segregated_gives_up_on_a_class_that_is_full_of_near_misses)
 	rig_finish(rig);
 }
 
+TEST(double_buddy_wastes_nothing_between_blocks_of_three)
+{
+	struct rig *rig = rig_named("double-buddy", "auto", 10 * 768);
+
+	for (u32 frame = 0; frame < 10; frame++)
+		EXPECT_EQ(place(rig, 760), frame * 768);
+	EXPECT_EQ(rig->free_granules, 0);
+	/* What one system frees, the other can have. */
+	rig_free(rig, 0);
+	rig_free(rig, 768);
+	EXPECT_EQ(place(rig, 769), 0);
+	EXPECT_EQ(place(rig, 512), 1024);
+	rig_finish(rig);
+}
+
+TEST(double_buddy_serves_three_from_a_block_of_four)
+{
+	struct rig *rig = rig_drawn("double-buddy", "none", "aaaa....bbbb");
+
+	EXPECT_EQ(place(rig, 3), 4);
+	EXPECT_EQ(place(rig, 1), 7);
+	rig_finish(rig);
+}
+
+TEST(simple_segregated_neither_splits_nor_joins)
+{
+	struct rig *rig = rig_named("simple-segregated", "auto", 10);
+
+	EXPECT_EQ(place(rig, 1), 0);
+	EXPECT_EQ(place(rig, 3), 1);
+	EXPECT_EQ(place(rig, 4), 5);
+	rig_free(rig, 1);
+	rig_free(rig, 5);
+	EXPECT_EQ(place(rig, 8), RIG_NOWHERE);
+	EXPECT_EQ(place(rig, 2), RIG_NOWHERE);
+	EXPECT_EQ(place(rig, 1), 9);
+	EXPECT_EQ(place(rig, 4), 5);
+	EXPECT_EQ(place(rig, 4), 1);
+	EXPECT_EQ(rig->stats.frees_joined, 0);
+	rig_finish(rig);
+}
+
+TEST(a_free_counts_the_nodes_on_its_way)
+{
+	static const char picture[] = ".a.b.c.d.e.f.gh";
+	struct rig *list = rig_drawn("list-address-ordered", "none", picture);
+	struct rig *tree = rig_drawn("tree-best-fit", "none", picture);
+
+	rig_free(list, 14);
+	rig_free(tree, 14);
+	EXPECT_EQ(list->stats.free_searched_nodes, 7);
+	EXPECT_EQ(tree->stats.free_searched_nodes, 3);
+	rig_finish(list);
+	rig_finish(tree);
+}
+
 /* The other tests lean on ba_check(), so it has to notice damage. */
-TEST(the_check_notices_wrong_totals_and_a_double_free)
+TEST(the_check_notices_wrong_totals_and_a_chunk_outside_the_arena)
 {
 	for (const struct ba_policy *const *policy = ba_policies; *policy; policy++) {
-		struct rig *rig = rig_drawn((*policy)->name, "none", "........aa..bbbb");
-		size_t bytes = ba_arena_bytes(&rig->config.arena);
-		void *sound = malloc(bytes);
+		struct rig *rig = rig_drawn((*policy)->name, "none", "aaaa..bb........");
 
-		ASSERT_NE(sound, NULL);
 		rig->stats.free_chunks++;
 		EXPECT_FALSE(ba_check(rig->arena));
 		rig->stats.free_chunks--;
 
-		memcpy(sound, rig->arena, bytes);
-		rig->arena->stats = NULL;
-		ba_free(rig->arena, ba_range(2, 2));
+		rig->arena->granules--;
 		EXPECT_FALSE(ba_check(rig->arena));
-		memcpy(rig->arena, sound, bytes);
-		free(sound);
+		rig->arena->granules++;
+		rig_finish(rig);
+	}
+}
+
+TEST(a_double_free_fails_an_assertion)
+{
+	for (const struct ba_policy *const *policy = ba_policies; *policy; policy++) {
+		struct rig *rig = rig_drawn((*policy)->name, "none", "aabbccdd");
+		pid_t child;
+		int status;
+
+		rig_free(rig, 2);
+		child = fork();
+		if (!child) {
+			close(STDERR_FILENO);
+			ba_free(rig->arena, ba_range(2, 2));
+			_exit(0);
+		}
+		ASSERT_EQ(waitpid(child, &status, 0), child);
+		EXPECT_TRUE(WIFSIGNALED(status) && WTERMSIG(status) == SIGABRT)
+		TH_LOG("%s", (*policy)->name);
 		rig_finish(rig);
 	}
 }

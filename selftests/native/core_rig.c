@@ -35,7 +35,9 @@ struct rig *rig_new(struct ba_config config, const struct ba_defrag *defrag, u32
 	if (!rig)
 		abort();
 	config.stats = config.stats ? &rig->stats : NULL;
-	rig->config = (struct ba_planner_config){ config, defrag, granules, seed };
+	rig->config = (struct ba_planner_config){
+		.arena = config, .defrag = defrag, .max_blocks = granules, .seed = seed
+	};
 	rig->arena = ba_arena_init(metadata(rig, ba_arena_bytes(&config)), &config);
 	map = metadata(rig, ba_map_bytes(granules));
 	rig->map = config.zeroed ? ba_map_init_zeroed(map, granules) : ba_map_init(map, granules);
@@ -154,7 +156,10 @@ u32 rig_alloc(struct rig *rig, u32 granules, u32 flags, bool movable)
 	struct ba_range got = ba_alloc(rig->arena, granules, flags);
 
 	require_bounded(rig, steps, false);
-	if (!(flags & BA_ALIGN_MASK))
+	/* A policy that never splits may refuse what is smaller than its largest block. */
+	if (!(flags & BA_ALIGN_MASK) &&
+	    (granules == largest ||
+	     strcmp(rig->config.arena.policy->name, "simple-segregated") != 0))
 		rig_require(rig, !!got.granules == (granules <= largest));
 	rig_check_placement(rig, granules, flags, got);
 	if (!got.granules) {

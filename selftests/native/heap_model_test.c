@@ -104,11 +104,7 @@ static bool range_is_free(const struct model *model, uint64_t offset, uint64_t b
 
 static uint64_t rounded(const struct model *model, uint64_t size)
 {
-	uint64_t bytes = GRANULE;
-
-	while (bytes < size)
-		bytes = model->policy->family == BA_BUDDY ? 2 * bytes : bytes + GRANULE;
-	return bytes;
+	return (uint64_t)GRANULE * ba_round(model->policy, (size + GRANULE - 1) / GRANULE);
 }
 
 static uint64_t free_bytes(const struct model *model)
@@ -215,7 +211,7 @@ static bool can_stay(const struct model *model, const struct modelled *object, u
 	if (size <= object->bytes)
 		return true;
 	return !model->scenario->skew && range_is_free(model, object->offset, bytes, object) &&
-	       (model->policy->family == BA_EXACT || object->offset % bytes == 0);
+	       (model->policy->family != BA_BUDDY || object->offset % bytes == 0);
 }
 
 static void do_resize(struct model *model, struct modelled *object)
@@ -308,7 +304,8 @@ static void run_model(struct model *model, const char *defrag)
 
 	ASSERT_EQ(0, buddyarena_heap_info(model->heap, &after));
 	ASSERT_EQ(empty.bytes, after.free_bytes);
-	ASSERT_EQ(empty.largest_free_bytes, after.largest_free_bytes);
+	if (strcmp(model->policy->name, "simple-segregated") != 0)
+		ASSERT_EQ(empty.largest_free_bytes, after.largest_free_bytes);
 	ASSERT_GT(model->refusals, 0);
 	ASSERT_EQ(!!model->defrag, !!model->moves);
 	buddyarena_heap_destroy(model->heap);

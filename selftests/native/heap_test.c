@@ -80,6 +80,12 @@ TEST_F(heap, bad_requests_change_nothing)
 	EXPECT_EQ(-EINVAL, ALLOC(.size = 1, .align_bytes = 24));
 	EXPECT_EQ(-EINVAL, ALLOC(.size = 1, .align_bytes = 1ULL << 63));
 	EXPECT_EQ(-EINVAL, ALLOC(.size = 1, .reserved0 = 1));
+	EXPECT_EQ(-EINVAL, ALLOC(.size = 1, .reserved1[0] = 1));
+	EXPECT_EQ(-EINVAL, ALLOC(.size = 1, .reserved1[1] = 1));
+	EXPECT_EQ(-EINVAL, ALLOC(.size = 1, .reserved2 = self));
+	EXPECT_EQ(-EFAULT, buddyarena_heap_alloc(NULL, REQUEST(.size = 1), &self->object));
+	EXPECT_EQ(-EFAULT, buddyarena_heap_alloc(self->heap, NULL, &self->object));
+	EXPECT_EQ(-EFAULT, buddyarena_heap_free(NULL, 1));
 	EXPECT_EQ(-EOPNOTSUPP, ALLOC(.size = 1, .flags = 1U << 31));
 	EXPECT_EQ(-EOVERFLOW, ALLOC(.size = UINT64_MAX));
 	EXPECT_EQ(-ENOSPC, ALLOC(.size = BYTES + 1));
@@ -125,6 +131,26 @@ TEST_F(heap, objects_stay_put_by_default)
 {
 	ASSERT_NE(0, fragment(self->heap, 0));
 	EXPECT_EQ(-EBUSY, ALLOC(.size = 128));
+}
+
+/* The heap draws its map for the first plan, long after these pins. */
+TEST_F(heap, the_first_plan_knows_earlier_pins)
+{
+	struct buddyarena_object objects[4];
+
+	for (int i = 0; i < 4; i++)
+		ASSERT_EQ(0, buddyarena_heap_alloc(
+				     self->heap,
+				     REQUEST(.size = BYTES / 4, .flags = BUDDYARENA_MOVABLE),
+				     &objects[i]));
+	for (int i = 0; i < 4; i += 2) {
+		ASSERT_EQ(0, buddyarena_heap_pin(self->heap, objects[i].handle, NULL));
+		ASSERT_EQ(0, buddyarena_heap_free(self->heap, objects[i + 1].handle));
+	}
+	EXPECT_EQ(-EBUSY, ALLOC(.size = BYTES / 2));
+	ASSERT_EQ(0, buddyarena_heap_unpin(self->heap, objects[2].handle));
+	ASSERT_EQ(0, ALLOC(.size = BYTES / 2));
+	EXPECT_EQ(BYTES / 2, self->object.offset);
 }
 
 TEST_F(heap, an_object_grows_over_its_own_place)
@@ -179,6 +205,21 @@ TEST(a_callback_may_look_but_not_change)
 	ASSERT_NE(0, fragment(heap, BUDDYARENA_MOVABLE));
 	ASSERT_EQ(0, buddyarena_heap_alloc(heap, REQUEST(.size = 128), &object));
 	EXPECT_NE(NULL, memmem(memory, BYTES, "called", 7));
+	buddyarena_heap_destroy(heap);
+}
+
+/* Unlike a plan, a resize calls back from a heap that has no map yet. */
+TEST(the_callback_of_a_resize_may_not_change_either)
+{
+	struct buddyarena_object first, second;
+	struct buddyarena_heap *heap;
+
+	ASSERT_EQ(0, CREATE(.memory = memory, .bytes = BYTES, .callback = try_calls,
+			    .context = _metadata));
+	ASSERT_EQ(0, buddyarena_heap_alloc(heap, REQUEST(.size = 64), &first));
+	ASSERT_EQ(0, buddyarena_heap_alloc(heap, REQUEST(.size = 64), &second));
+	ASSERT_EQ(0, buddyarena_heap_resize(heap, first.handle, 128, &first));
+	EXPECT_STREQ("called", first.memory);
 	buddyarena_heap_destroy(heap);
 }
 
@@ -253,6 +294,9 @@ static int work_without_the_system(void *metadata, size_t metadata_bytes)
 	if (!forbid_system_calls())
 		return KSFT_SKIP;
 	for (unsigned int i = 0; (policy = buddyarena_heap_policy(i)); i++) {
+		/* The last request needs moves. */
+		if (!strcmp(buddyarena_heap_defrag(policy, 0), "none"))
+			continue;
 		if (CREATE(.memory = memory, .bytes = BYTES, .policy = policy, .metadata = metadata,
 			   .metadata_bytes = metadata_bytes) ||
 		    buddyarena_heap_resize(heap, fragment(heap, BUDDYARENA_MOVABLE), 512, NULL) ||

@@ -35,7 +35,10 @@ int ba_defrag_find(const char *name, const struct ba_policy *policy,
 		*defrag = *entry;
 		return 0;
 	}
-	return -ENOENT;
+	if (!automatic)
+		return -ENOENT;
+	*defrag = NULL;
+	return 0;
 }
 
 static struct ba_planner *planner_lay_out(struct ba_layout *layout,
