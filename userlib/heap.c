@@ -26,55 +26,74 @@ static int enter(struct buddyarena_heap *heap, enum access access)
 	return access == CHANGE && heap->in_callback ? leave(heap, -EDEADLK) : 0;
 }
 
-static uint64_t one_generation(const struct buddyarena_heap *heap)
+/*
+ * Whether a change that calls nobody back may go without the lock. As glibc's malloc does, it may
+ * until the process has a second thread.
+ */
+static bool is_quiet(const struct buddyarena_heap *heap)
 {
-	return 1ULL << heap->index_bits;
+	return ba_likely(*heap->alone) && ba_likely(!heap->in_callback);
+}
+
+static int find_slot(struct buddyarena_heap *heap, uint64_t handle, struct bah_slot **result)
+{
+	uint32_t index = handle & (heap->one_generation - 1);
+	struct bah_slot *slot;
+
+	if (index >= heap->nr_slots)
+		return -ENOENT;
+	slot = &heap->slots[index];
+	if (handle != slot->handle || !slot->block.granules)
+		return handle >= heap->one_generation && handle < slot->handle ? -ESTALE : -ENOENT;
+	*result = slot;
+	return 0;
 }
 
 static int enter_object(struct buddyarena_heap *heap, enum access access, uint64_t handle,
 			struct bah_slot **result)
 {
-	struct bah_slot *slot;
-	uint32_t index;
 	int err = enter(heap, access);
 
 	if (err)
 		return err;
-	index = handle & (one_generation(heap) - 1);
-	if (index >= heap->nr_slots || handle < one_generation(heap))
-		return leave(heap, -ENOENT);
-	slot = &heap->slots[index];
-	if (handle != slot->handle || !slot->block.granules)
-		return leave(heap, handle < slot->handle ? -ESTALE : -ENOENT);
-	*result = slot;
-	return 0;
+	err = find_slot(heap, handle, result);
+	return err ? leave(heap, err) : 0;
 }
 
-static struct bah_slot *take_slot(struct buddyarena_heap *heap)
+static inline void add_object(struct buddyarena_heap *heap, struct ba_range block,
+			      uint32_t core_flags, const struct buddyarena_heap_request *request,
+			      struct buddyarena_object *object)
 {
-	struct bah_slot *slot;
+	struct bah_slot *slot = heap->first_free;
 
 	heap->nr_objects++;
-	if (heap->first_free_slot == BAH_NO_SLOT) {
-		slot = &heap->slots[heap->nr_slots];
-		slot->handle = one_generation(heap) | heap->nr_slots++;
-	} else {
-		slot = &heap->slots[heap->first_free_slot];
-		heap->first_free_slot = slot->next;
-	}
-	return slot;
+	heap->first_free = slot->next_free;
+	if (!heap->first_free)
+		bah_add_slot(heap);
+	slot->block = block;
+	slot->context = request->context;
+	slot->pins = 0;
+	slot->core_flags = core_flags;
+	slot->flags = request->flags;
+	bah_describe(heap, slot, object);
+	if (heap->tracking)
+		bah_track(heap, slot);
 }
 
-static void put_slot(struct buddyarena_heap *heap, struct bah_slot *slot)
+/* For an object that the map does not have. */
+static inline void remove_object(struct buddyarena_heap *heap, struct bah_slot *slot)
 {
+	struct ba_range block = slot->block;
+
 	heap->nr_objects--;
 	slot->block.granules = 0;
-	slot->handle += one_generation(heap);
+	slot->handle += heap->one_generation;
 	/* A slot that has run out of generations is never used again. */
-	if (slot->handle > UINT64_MAX - one_generation(heap))
-		return;
-	slot->next = heap->first_free_slot;
-	heap->first_free_slot = slot - heap->slots;
+	if (slot->handle <= UINT64_MAX - heap->one_generation) {
+		slot->next_free = heap->first_free;
+		heap->first_free = slot;
+	}
+	heap->calls.free(heap->arena, block);
 }
 
 static int size_to_granules(const struct buddyarena_heap *heap, uint64_t size, uint32_t core_flags,
@@ -114,7 +133,6 @@ static int alloc_object(struct buddyarena_heap *heap, const struct buddyarena_he
 {
 	int core_flags = check_request(heap, request), err;
 	struct ba_range block;
-	struct bah_slot *slot;
 	uint32_t granules;
 
 	if (core_flags < 0)
@@ -122,7 +140,7 @@ static int alloc_object(struct buddyarena_heap *heap, const struct buddyarena_he
 	err = size_to_granules(heap, request->size, core_flags, &granules);
 	if (err)
 		return err;
-	if (heap->first_free_slot == BAH_NO_SLOT && heap->nr_slots == heap->max_slots)
+	if (!heap->first_free)
 		return ba_free_granules(heap->arena) ? -ENFILE : -ENOSPC;
 	block = ba_alloc(heap->arena, granules, core_flags);
 	if (!block.granules) {
@@ -131,37 +149,68 @@ static int alloc_object(struct buddyarena_heap *heap, const struct buddyarena_he
 			return err;
 	}
 
-	slot = take_slot(heap);
-	slot->block = block;
-	slot->context = request->context;
-	slot->pins = 0;
-	slot->core_flags = core_flags;
-	slot->movable = request->flags & BUDDYARENA_MOVABLE;
-	bah_track(heap, slot);
-	bah_describe(heap, slot, object);
+	add_object(heap, block, core_flags, request, object);
 	return 0;
 }
 
-int buddyarena_heap_alloc(struct buddyarena_heap *heap,
-			  const struct buddyarena_heap_request *request,
-			  struct buddyarena_object *object)
+static ba_noinline int alloc_locked(struct buddyarena_heap *heap,
+				    const struct buddyarena_heap_request *request,
+				    struct buddyarena_object *object)
 {
 	int err = request && object ? enter(heap, CHANGE) : -EFAULT;
 
 	return err ? err : leave(heap, alloc_object(heap, request, object));
 }
 
-int buddyarena_heap_free(struct buddyarena_heap *heap, uint64_t handle)
+/* Whether a request is valid, and asks for nothing but a size that the heap could hold. */
+static bool is_plain(const struct buddyarena_heap *heap,
+		     const struct buddyarena_heap_request *request)
+{
+	uint64_t extras = request->align_bytes | request->reserved1[0] | request->reserved1[1] |
+			  (uintptr_t)request->reserved2 | request->reserved0 |
+			  (request->flags & ~(BUDDYARENA_MOVABLE | BUDDYARENA_NOWAIT));
+
+	return !extras && request->size - 1 < heap->bytes;
+}
+
+int buddyarena_heap_alloc(struct buddyarena_heap *heap,
+			  const struct buddyarena_heap_request *request,
+			  struct buddyarena_object *object)
+{
+	struct ba_range block;
+
+	if (!request || !heap || !is_quiet(heap) || !object ||
+	    ba_unlikely(!is_plain(heap, request) || !heap->first_free))
+		return alloc_locked(heap, request, object);
+	block = heap->calls.alloc(heap->arena, ((request->size - 1) >> heap->granule_order) + 1, 0);
+	if (ba_unlikely(!block.granules))
+		return alloc_locked(heap, request, object);
+	add_object(heap, block, 0, request, object);
+	return 0;
+}
+
+static ba_noinline int free_locked(struct buddyarena_heap *heap, uint64_t handle)
 {
 	struct bah_slot *slot;
 	int err = enter_object(heap, CHANGE, handle, &slot);
 
 	if (err)
 		return err;
-	bah_untrack(heap, slot);
-	ba_free(heap->arena, slot->block);
-	put_slot(heap, slot);
+	if (heap->tracking)
+		bah_untrack(heap, slot);
+	remove_object(heap, slot);
 	return leave(heap, 0);
+}
+
+int buddyarena_heap_free(struct buddyarena_heap *heap, uint64_t handle)
+{
+	struct bah_slot *slot;
+
+	if (ba_unlikely(!heap || !is_quiet(heap) || heap->tracking ||
+			find_slot(heap, handle, &slot)))
+		return free_locked(heap, handle);
+	remove_object(heap, slot);
+	return 0;
 }
 
 static bool resize_in_place(struct buddyarena_heap *heap, struct bah_slot *slot, uint32_t granules)
@@ -238,7 +287,7 @@ int buddyarena_heap_query(struct buddyarena_heap *heap, uint64_t handle,
 
 static void set_pins(struct buddyarena_heap *heap, struct bah_slot *slot, uint32_t pins)
 {
-	if (heap->map && slot->movable && !pins != !slot->pins)
+	if (heap->tracking && bah_is_movable(slot) && !pins != !slot->pins)
 		ba_map_set_movable(heap->map, slot->block, !pins);
 	slot->pins = pins;
 }

@@ -10,37 +10,42 @@
 #include "core/plan.h"
 #include "reserved.h"
 
-#define BAH_NO_SLOT UINT32_MAX
-
 struct bah_slot {
 	uint64_t handle; /* the index below a generation; while free, the next one to give out */
-	void *context;
+	union {
+		void *context;
+		struct bah_slot *next_free;
+	};
 	struct ba_range block; /* no granules while free */
-	uint32_t next; /* in the free list, or else in its bucket */
 	uint32_t pins;
-	uint8_t core_flags; /* as ba_alloc() takes them */
-	bool movable;
+	uint16_t core_flags; /* as ba_alloc() takes them */
+	uint16_t flags; /* of its request */
 };
 
 struct buddyarena_heap {
 	pthread_mutex_t lock; /* recursive, so that the callback can query */
+	const char *alone; /* not zero while no other thread can be in the heap */
 	bool locking;
 	bool in_callback;
+	bool tracking; /* the map and the buckets are kept, as they are from the first plan on */
 	bool owns_metadata;
 
 	char *memory;
 	uint64_t start_offset; /* of the first whole granule in @memory */
+	uint64_t bytes; /* of all whole granules */
 	unsigned int granule_order;
 	struct ba_config config;
 	struct ba_arena *arena;
+	struct ba_calls calls;
 	buddyarena_heap_callback callback;
 	void *context;
 
 	struct bah_slot *slots;
+	struct bah_slot *first_free; /* NULL only when all are in use */
 	unsigned int index_bits;
+	uint64_t one_generation; /* 2^index_bits */
 	uint32_t max_slots;
 	uint32_t nr_slots; /* those beyond have never been used */
-	uint32_t first_free_slot;
 	uint32_t nr_objects;
 	uint64_t moved_objects;
 	uint64_t moved_bytes;
@@ -49,19 +54,57 @@ struct buddyarena_heap {
 	struct ba_map *map;
 	struct ba_planner *planner;
 	uint32_t *buckets;
+	uint32_t *next_in_bucket; /* for each slot */
 };
+
+static inline bool bah_is_movable(const struct bah_slot *slot)
+{
+	return slot->flags & BUDDYARENA_MOVABLE;
+}
 
 static inline uint64_t bah_bytes(const struct buddyarena_heap *heap, uint64_t granules)
 {
 	return granules << heap->granule_order;
 }
 
-/* heap_move.c */
-void bah_describe(const struct buddyarena_heap *heap, const struct bah_slot *slot,
-		  struct buddyarena_object *object);
-uint32_t bah_lead_granules(const struct buddyarena_heap *heap, uint32_t core_flags);
-void bah_track(struct buddyarena_heap *heap, struct bah_slot *slot);
-void bah_untrack(struct buddyarena_heap *heap, struct bah_slot *slot);
+/*
+ * The core aligns offsets. Where the memory itself is less aligned than an object must be, the
+ * object starts this far into its block. Moves keep the block's alignment, and so this too.
+ */
+static inline uint32_t bah_lead_granules(const struct buddyarena_heap *heap, uint32_t core_flags)
+{
+	uint64_t start = (uintptr_t)heap->memory + heap->start_offset;
+
+	return -(start >> heap->granule_order) & ((1ULL << (core_flags & BA_ALIGN_MASK)) - 1);
+}
+
+static inline void bah_describe(const struct buddyarena_heap *heap, const struct bah_slot *slot,
+				struct buddyarena_object *object)
+{
+	uint32_t lead = bah_lead_granules(heap, slot->core_flags);
+	uint64_t offset = heap->start_offset + bah_bytes(heap, slot->block.offset + lead);
+
+	*object = (struct buddyarena_object){
+		.handle = slot->handle,
+		.offset = offset,
+		.bytes = bah_bytes(heap, slot->block.granules - lead),
+		.memory = heap->memory ? heap->memory + offset : NULL,
+		.context = slot->context,
+	};
+}
+
+/* Put a slot that has never been used on the empty free list, if there is one. */
+static inline void bah_add_slot(struct buddyarena_heap *heap)
+{
+	if (heap->nr_slots == heap->max_slots)
+		return;
+	heap->first_free = &heap->slots[heap->nr_slots];
+	*heap->first_free = (struct bah_slot){ .handle = heap->one_generation | heap->nr_slots++ };
+}
+
+/* heap_move.c. The first two are for a heap that is tracking. */
+void bah_track(struct buddyarena_heap *heap, const struct bah_slot *slot);
+void bah_untrack(struct buddyarena_heap *heap, const struct bah_slot *slot);
 void bah_set_block(struct buddyarena_heap *heap, struct bah_slot *slot, struct ba_range block);
 void bah_move(struct buddyarena_heap *heap, struct bah_slot *slot, struct ba_range to);
 int bah_make_room(struct buddyarena_heap *heap, uint32_t granules, uint32_t core_flags,

@@ -6,32 +6,6 @@
 
 #define GOLDEN_RATIO 0x9e3779b9U
 
-/*
- * The core aligns offsets. Where the memory itself is less aligned than an object must be, the
- * object starts this far into its block. Moves keep the block's alignment, and so this too.
- */
-uint32_t bah_lead_granules(const struct buddyarena_heap *heap, uint32_t core_flags)
-{
-	uint64_t start = (uintptr_t)heap->memory + heap->start_offset;
-
-	return -(start >> heap->granule_order) & ((1ULL << (core_flags & BA_ALIGN_MASK)) - 1);
-}
-
-void bah_describe(const struct buddyarena_heap *heap, const struct bah_slot *slot,
-		  struct buddyarena_object *object)
-{
-	uint32_t lead = bah_lead_granules(heap, slot->core_flags);
-	uint64_t offset = heap->start_offset + bah_bytes(heap, slot->block.offset + lead);
-
-	*object = (struct buddyarena_object){
-		.handle = slot->handle,
-		.offset = offset,
-		.bytes = bah_bytes(heap, slot->block.granules - lead),
-		.memory = heap->memory ? heap->memory + offset : NULL,
-		.context = slot->context,
-	};
-}
-
 static uint32_t *bucket_of(struct buddyarena_heap *heap, uint32_t offset)
 {
 	return &heap->buckets[offset * GOLDEN_RATIO >> (32 - heap->index_bits)];
@@ -43,38 +17,45 @@ static uint32_t *link_to(struct buddyarena_heap *heap, uint32_t offset)
 	uint32_t *link = bucket_of(heap, offset);
 
 	while (heap->slots[*link].block.offset != offset)
-		link = &heap->slots[*link].next;
+		link = &heap->next_in_bucket[*link];
 	return link;
 }
 
-void bah_track(struct buddyarena_heap *heap, struct bah_slot *slot)
+void bah_track(struct buddyarena_heap *heap, const struct bah_slot *slot)
 {
-	if (!heap->map)
-		return;
 	ba_map_add(heap->map, slot->block, slot->core_flags & BA_ALIGN_MASK,
-		   slot->movable && !slot->pins);
-	if (slot->movable) {
+		   bah_is_movable(slot) && !slot->pins);
+	if (bah_is_movable(slot)) {
 		uint32_t *bucket = bucket_of(heap, slot->block.offset);
 
-		slot->next = *bucket;
+		heap->next_in_bucket[slot - heap->slots] = *bucket;
 		*bucket = slot - heap->slots;
 	}
 }
 
-void bah_untrack(struct buddyarena_heap *heap, struct bah_slot *slot)
+void bah_untrack(struct buddyarena_heap *heap, const struct bah_slot *slot)
 {
-	if (!heap->map)
-		return;
 	ba_map_remove(heap->map, slot->block);
-	if (slot->movable)
-		*link_to(heap, slot->block.offset) = slot->next;
+	if (bah_is_movable(slot))
+		*link_to(heap, slot->block.offset) = heap->next_in_bucket[slot - heap->slots];
 }
 
 void bah_set_block(struct buddyarena_heap *heap, struct bah_slot *slot, struct ba_range block)
 {
-	bah_untrack(heap, slot);
+	if (heap->tracking)
+		bah_untrack(heap, slot);
 	slot->block = block;
-	bah_track(heap, slot);
+	if (heap->tracking)
+		bah_track(heap, slot);
+}
+
+/* Most heaps never need a plan, so none pays for the map until it does. */
+static void start_tracking(struct buddyarena_heap *heap)
+{
+	heap->tracking = true;
+	for (uint32_t i = 0; i < heap->nr_slots; i++)
+		if (heap->slots[i].block.granules)
+			bah_track(heap, &heap->slots[i]);
 }
 
 /* @to is at least as large as the slot's block. Free space is the caller's business. */
@@ -133,6 +114,8 @@ int bah_make_room(struct buddyarena_heap *heap, uint32_t granules, uint32_t core
 	if (request->flags & BUDDYARENA_NOWAIT)
 		return -EAGAIN;
 
+	if (!heap->tracking)
+		start_tracking(heap);
 	while (!ba_planner_sync(heap->planner, heap->map))
 		;
 	plan = ba_plan_make(heap->planner, granules, core_flags);

@@ -2,6 +2,12 @@
 /* Checking a heap's configuration and laying out its metadata. */
 #include <stdlib.h>
 #include <string.h>
+#if __has_include(<sys/single_threaded.h>)
+#include <sys/single_threaded.h>
+#define SINGLE_THREADED (&__libc_single_threaded)
+#else
+#define SINGLE_THREADED "" /* this C library does not say */
+#endif
 
 #include "heap.h"
 
@@ -15,7 +21,7 @@ struct layout {
 	unsigned int granule_order;
 	unsigned int index_bits;
 	uint64_t start_offset;
-	uint64_t slots, arena, map, planner, buckets;
+	uint64_t slots, arena, map, planner, buckets, next_in_bucket;
 	uint64_t bytes;
 };
 
@@ -94,11 +100,14 @@ static int place_parts(struct layout *layout)
 		layout->index_bits++;
 
 	layout->bytes = sizeof(struct buddyarena_heap);
-	add_part(layout, &layout->slots, (uint64_t)core->max_blocks * sizeof(struct bah_slot));
+	/* One to spare, so that they can be placed where none straddles two cache lines. */
+	add_part(layout, &layout->slots, (core->max_blocks + 1ULL) * sizeof(struct bah_slot));
 	fits = add_part(layout, &layout->arena, ba_arena_bytes(&core->arena));
 	if (fits && core->defrag) {
 		add_part(layout, &layout->buckets,
 			 (uint64_t)sizeof(uint32_t) << layout->index_bits);
+		add_part(layout, &layout->next_in_bucket,
+			 (uint64_t)core->max_blocks * sizeof(uint32_t));
 		fits = add_part(layout, &layout->map, ba_map_bytes(core->arena.granules)) &&
 		       add_part(layout, &layout->planner, ba_planner_bytes(core));
 	}
@@ -137,28 +146,34 @@ static struct buddyarena_heap *
 init_heap(void *metadata, const struct buddyarena_heap_config *config, const struct layout *layout)
 {
 	struct buddyarena_heap *heap = metadata;
-	char *base = metadata;
+	bool locking = !(config->flags & BUDDYARENA_HEAP_NO_LOCK);
+	char *base = metadata, *slots = base + layout->slots;
 
 	*heap = (struct buddyarena_heap){
 		.lock = PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP,
-		.locking = !(config->flags & BUDDYARENA_HEAP_NO_LOCK),
+		.alone = locking ? SINGLE_THREADED : "always",
+		.locking = locking,
 		.owns_metadata = !config->metadata,
 		.memory = config->memory,
 		.start_offset = layout->start_offset,
+		.bytes = (uint64_t)layout->core.arena.granules << layout->granule_order,
 		.granule_order = layout->granule_order,
 		.config = layout->core.arena,
 		.arena = ba_arena_init(base + layout->arena, &layout->core.arena),
+		.calls = ba_policy_calls(layout->core.arena.policy),
 		.callback = config->callback,
 		.context = config->context,
-		.slots = (void *)(base + layout->slots),
+		.slots = (void *)(slots + -(uintptr_t)slots % sizeof(struct bah_slot)),
 		.index_bits = layout->index_bits,
+		.one_generation = 1ULL << layout->index_bits,
 		.max_slots = layout->core.max_blocks,
-		.first_free_slot = BAH_NO_SLOT,
 	};
+	bah_add_slot(heap);
 	if (layout->core.defrag) {
 		heap->map = ba_map_init(base + layout->map, heap->config.granules);
 		heap->planner = ba_planner_init(base + layout->planner, &layout->core);
 		heap->buckets = (void *)(base + layout->buckets);
+		heap->next_in_bucket = (void *)(base + layout->next_in_bucket);
 		memset(heap->buckets, 0xff, sizeof(uint32_t) << heap->index_bits);
 	}
 	return heap;
