@@ -6,7 +6,7 @@
 
 #include "../json.h"
 #include "../replay.h"
-#include "../smallest.h"
+#include "../size/smallest.h"
 
 #define PAGE_BYTES 4096 /* the smallest granule that a device can have */
 
