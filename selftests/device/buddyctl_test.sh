@@ -42,7 +42,9 @@ logs_are_the_same_with_moves() {
 }
 
 for policy in $(sysfs policies); do
-	check "$policy: the log is the native one" logs_are_the_same_with_moves --policy "$policy" --defrag auto
+	test=logs_are_the_same_with_moves
+	[ "$policy" != double-buddy ] || test=logs_are_the_same
+	check "$policy: the log is the native one" $test --policy "$policy" --defrag auto
 done
 for defrag in greedy random pairwise left-first right-first; do
 	check "$defrag: the log is the native one" \
@@ -122,7 +124,7 @@ events_replay_alike() {
 	grep -v ^f "$tmp/device" | cut -d' ' -f1,3- >"$tmp/expected"
 	grep -v ^f "$tmp/native" | cut -d' ' -f1,3- | diff "$tmp/expected" - && grep -q ^m "$tmp/expected"
 }
-if [ -d $TRACING/events/buddy_arena ]; then
+if [ -d $TRACING/events ]; then
 	check "a capture of a replay replays alike" events_replay_alike
 else
 	skip "a capture of a replay replays alike" "no tracefs"
@@ -142,4 +144,12 @@ more_blocks_than_mappings() {
 	same 0 "$status" && has moved_blocks 32
 }
 check "more blocks than vm.max_map_count" more_blocks_than_mappings
+
+recommendation_loads() {
+	# shellcheck disable=SC2046 # the parameters are words
+	load $(buddyctl size "$@" | sed -n '2s/ *modprobe buddy_arena//p') && same tree-first-fit "$(sysfs policy)" &&
+		[ "$(sysfs high_below_bytes)" != 0 ]
+}
+check "the line that size recommends loads" \
+	recommendation_loads --mode 3x3110400 --also 3x100001 --page-size "$PAGE"
 finish

@@ -57,7 +57,8 @@ awk 'BEGIN {
 }' >random
 agrees_with_the_model() {
 	exits 1 replay random --granule 16 --arena 6000 --policy "$1" --log log --json &&
-		gives '.moved_blocks > 0' true && python3 top/selftests/native/replay_model.py random log out 2>last.err
+		gives '(.moved_blocks > 0) == (.defrag != "none")' true &&
+		python3 top/selftests/native/replay_model.py random log out 2>last.err
 }
 for policy in $("$BUDDYCTL" replay --help | sed -n 's/,//g; s/^Policies: //p'); do
 	check "$policy: the log and the figures agree with a model" agrees_with_the_model "$policy"
@@ -97,18 +98,42 @@ huge_request() {
 check "a request far above the arena is refused" huge_request
 
 size_spellings() {
-	for size in 1048576 1048576B 1024k 1024KB 1m 1MiB 1mib 1048577; do
-		exits 0 replay holes --arena $size --json && gives .arena_bytes 1048576 || return
+	for size in 1048576 1048576B 1024k 1024KB 1m 1MiB 1mib 1.0M 0.0009765625G 0x100000 '1 MiB' 1.0000001M; do
+		exits 0 replay holes --arena "$size" --json && gives .arena_bytes 1048576 || return
 	done
 	said 'rounded down'
 }
 check "every spelling of a size" size_spellings
 
+fractions() {
+	exits 0 replay holes --granule 1 --arena 0.1M --json && gives .arena_bytes 104858 &&
+		exits 0 replay holes --granule 1M --arena 1.5G --json && gives .arena_bytes $((3 << 29))
+}
+check "a fraction is rounded up to a byte" fractions
+
+own_sizes() {
+	printf 'a 0 5000\na 1 20000\n' >t
+	exits 1 replay t --policy double-buddy --arena 28K && said '(24 KiB after rounding)' && said 'moves no block'
+}
+check "a policy with no defragmenter is not advised one" own_sizes
+
+depends_on_moves() {
+	exits 0 replay holes --arena 16K && grep -q 'depends on blocks being movable' out &&
+		grep -q 'the arena refuses 1 ' out &&
+		exits 0 replay holes --arena 16K --json && gives '[.refused, .refused_if_pinned]' '[0,1]' &&
+		exits 0 replay holes --arena 32K && ! grep -q movable out
+}
+check "a result that takes moves says so" depends_on_moves
+
 while IFS='|' read -r words options; do
 	# shellcheck disable=SC2086 # the options are words
 	check "replay $options is refused" refuses "$words" replay holes $options
 done <<'EOF'
-is not a size|--arena 1.5M
+is not a size|--arena 4096.5
+is not a size|--arena 1,5M
+is not a size|--arena 1.M
+is not a size|--arena 0x
+did you mean 64M|--arena 64
 is not a size|--arena -4096
 is not a size|--arena 4iB
 too large|--arena 99999999999G
@@ -197,6 +222,7 @@ completes() {
 }
 check "a command is completed" completes replay rep
 check "an option is completed" completes '--max-live --max-block' size --max
+check "a group is completed" completes root create --group roo
 check "a policy is completed" completes best-fit replay --policy b
 check "a value is completed after =" completes greedy replay --defrag = g
 plan

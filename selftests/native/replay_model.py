@@ -9,7 +9,8 @@ import sys
 with open(sys.argv[3]) as file:
     result = json.load(file)
 granule = result["granule_bytes"]
-exact = result["policy"].startswith(("tree", "list", "segregated"))
+policy = result["policy"]
+exact = policy.startswith(("tree", "list", "segregated"))
 taken = bytearray(result["arena_bytes"] // granule)
 blocks = {}
 seen = dict.fromkeys(
@@ -19,9 +20,17 @@ with open(sys.argv[2]) as file:
     log = iter([(line[0], *map(int, line.split()[1:])) for line in file])
 
 
+def rounded(count):
+    power = 1 << (count - 1).bit_length()
+    if policy == "double-buddy" and 4 * count <= 3 * power:
+        return 3 * power // 4
+    return count if exact else power
+
+
 def place(block, offset, size):
     first, count = offset // granule, size // granule
-    assert offset % (granule if exact else size) == 0, "misaligned"
+    alignment = granule if exact or policy == "simple-segregated" else size & -size
+    assert offset % alignment == 0, "misaligned"
     assert taken[first:first + count] == bytes(count), "overlap, or outside the arena"
     taken[first:first + count] = b"\1" * count
     blocks[block] = offset, size
@@ -35,8 +44,7 @@ def lift(block):
 
 
 def request(block, size):
-    count = -(-size // granule)
-    size = granule * (count if exact else 1 << (count - 1).bit_length())
+    size = granule * rounded(-(-size // granule))
     seen["requests"] += 1
     entry = next(log)
     while entry[0] == "m":

@@ -4,12 +4,20 @@
 #define BUDDYCTL_CLI_H
 
 #include "trace.h"
+#include "units.h"
 
 #define DEFAULT_GRANULE_BYTES 4096
 
 struct size_option {
 	bool given;
 	uint64_t bytes;
+	const char *text;
+};
+
+/* An option that can be given several times. */
+struct list_option {
+	const char **texts;
+	size_t count, capacity;
 };
 
 /* A text that was not given is NULL. */
@@ -28,15 +36,23 @@ struct options {
 	const char *seconds;
 	const char *interval;
 	const char *count;
+	const char *group;
+	const char *from;
 	struct size_option arena;
 	struct size_option granule; /* holds the default if not given */
 	struct size_option high_below;
 	struct size_option over_allocation;
 	struct size_option max_live;
+	struct size_option min_block;
 	struct size_option max_block;
 	struct size_option page_size;
 	struct size_option buffer;
+	struct size_option offset;
+	struct size_option length;
+	struct list_option modes;
+	struct list_option also;
 	struct trace_options trace;
+	bool without_failed;
 	bool json;
 	bool progress;
 };
@@ -64,8 +80,7 @@ struct command {
 /* Parse what follows the command's name, which is @argv[0]. Exits after --help or a mistake. */
 void options_parse(struct options *options, const struct command *command, int argc, char **argv);
 
-/* A SIZE, or death. @what names it in the error. */
-uint64_t parse_size(const char *what, const char *text);
+void options_destroy(struct options *options);
 
 /* Read the trace that is argument @index, or exit. */
 void options_read_trace(const struct options *options, int index, struct trace *trace);
@@ -86,5 +101,9 @@ int status_command(const struct options *options);
 int top_command(const struct options *options);
 int record_command(const struct options *options);
 int latency_command(const struct options *options);
+int create_command(const struct options *options);
+int write_command(const struct options *options);
+int read_command(const struct options *options);
+int remove_command(const struct options *options);
 
 #endif

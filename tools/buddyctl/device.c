@@ -21,8 +21,7 @@ struct buddyarena *device_open(const char *path)
 	struct buddyarena *arena;
 	int error = buddyarena_open(path, &arena);
 
-	if (!path)
-		path = BUDDYARENA_DEFAULT_PATH;
+	path = device_path(path);
 	if (error == -ENOENT)
 		die("cannot open %s: %s; is the module loaded? Try: modprobe buddy_arena size=64M",
 		    path, strerror(ENOENT));
@@ -79,12 +78,12 @@ static struct setup merge(const struct options *given, const struct buddy_arena_
 
 	options.policy = policy->name;
 	options.granule.bytes = info->granule_bytes;
-	options.arena = (struct size_option){ true, info->arena_bytes };
+	options.arena = (struct size_option){ .given = true, .bytes = info->arena_bytes };
 	if (!options.defrag && !ba_defrag_find(info->defrag, policy, &defrag))
 		options.defrag = info->defrag;
 	if (!options.high_below.given && policy->two_ended)
 		options.high_below.bytes = info->high_below_bytes;
-	if (!options.over_allocation.given && !rounds_to_powers(policy))
+	if (!options.over_allocation.given && is_exact(policy))
 		options.over_allocation.bytes = info->over_allocation_bytes;
 	return setup_from_options(&options);
 }

@@ -7,6 +7,11 @@
 
 #include "setup.h"
 
+static inline const char *device_path(const char *path)
+{
+	return path ? path : BUDDYARENA_DEFAULT_PATH;
+}
+
 /* Open @path, or the default for NULL. Dies with advice. */
 struct buddyarena *device_open(const char *path);
 

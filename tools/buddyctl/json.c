@@ -83,6 +83,14 @@ void json_u64(const char *key, uint64_t value)
 	printf("%" PRIu64, value);
 }
 
+void json_u64_or_null(const char *key, uint64_t value, bool known)
+{
+	if (known)
+		json_u64(key, value);
+	else
+		json_string(key, NULL);
+}
+
 void json_double(const char *key, double value)
 {
 	member(key);

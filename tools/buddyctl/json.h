@@ -13,6 +13,7 @@ void json_end(void);
 /* NULL gives null. Bytes that are not UTF-8 become U+FFFD. */
 void json_string(const char *key, const char *text);
 void json_u64(const char *key, uint64_t value);
+void json_u64_or_null(const char *key, uint64_t value, bool known);
 void json_double(const char *key, double value);
 void json_bool(const char *key, bool value);
 

@@ -19,7 +19,8 @@ static const struct command commands[] = {
 	{ "compare", "TRACE", "Run a trace under every policy", READING ARENA, 1, 1,
 	  compare_command },
 	{ "size", "[TRACE]", "Work out how large an arena must be",
-	  READING "granule max-live max-block sizes", 0, 1, size_command },
+	  READING "without-failed granule mode also max-live min-block max-block sizes", 0, 1,
+	  size_command },
 	{ "bench", "TRACE...", "Time each policy against malloc", READING "policy granule", 1,
 	  INT_MAX, bench_command },
 	{ "status", "[DEVICE]", "Show an arena's settings, memory, clients and counters",
@@ -114,6 +115,7 @@ int main(int argc, char **argv)
 {
 	const struct command *command;
 	struct options options;
+	int status;
 
 	atexit(at_exit);
 	catch_signals();
@@ -135,5 +137,7 @@ int main(int argc, char **argv)
 	}
 	command = find_command(argv[1]);
 	options_parse(&options, command, argc - 1, argv + 1);
-	return command->run(&options);
+	status = command->run(&options);
+	options_destroy(&options);
+	return status;
 }

@@ -1,20 +1,21 @@
 // SPDX-License-Identifier: MIT
-#include <ctype.h>
-#include <errno.h>
 #include <getopt.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <strings.h>
 
 #include "cli.h"
 #include "setup.h"
 
 #define MAX_GRANULE_BYTES (1ULL << 30)
 #define FIRST_OPTION_CODE 256
+#define COUNTED "NxSIZE,..."
 #define FIELD(name) offsetof(struct options, name)
 
-/* No @value makes a bool, "SIZE" a struct size_option, and anything else a string. */
+/*
+ * No @value makes a bool, "SIZE" a struct size_option, COUNTED a struct list_option, and anything
+ * else a string.
+ */
 static const struct option_row {
 	const char *name;
 	const char *value;
@@ -32,19 +33,27 @@ static const struct option_row {
 	{ "device", "PATH", FIELD(device), "use this arena, such as /dev/buddy_arena0" },
 	{ "log", "FILE", FIELD(log), "write each request, refusal, move and free" },
 	{ "report", "FILE", FIELD(report), "draw the replay as one HTML page" },
+	{ "mode", COUNTED, FIELD(modes), "one set of frames, such as 6x3110400; repeat it" },
+	{ "also", COUNTED, FIELD(also), "the most other buffers that are live at once" },
 	{ "max-live", "SIZE", FIELD(max_live), "the most that is live at once, as rounded" },
+	{ "min-block", "SIZE", FIELD(min_block), "the smallest request" },
 	{ "max-block", "SIZE", FIELD(max_block), "the largest request" },
 	{ "sizes", "LIST", FIELD(sizes), "the sizes that are requested, such as 4K,3110400" },
 	{ "format", "NAME", FIELD(trace.format), "the trace's format (default by its content)" },
 	{ "area", "NAME", FIELD(trace.area), "keep one CMA area, arena or process of a capture" },
 	{ "page-size", "SIZE", FIELD(page_size), "of a CMA capture's machine (default 4096)" },
 	{ "with-failed", NULL, FIELD(trace.with_failed),
-	  "also make the requests that failed in a capture" },
+	  "count the requests that failed in a capture" },
+	{ "without-failed", NULL, FIELD(without_failed), "do not count them" },
 	{ "output", "FILE", FIELD(output), "write the events here (default standard output)" },
 	{ "seconds", "N", FIELD(seconds), "with no command, end after this long" },
 	{ "buffer", "SIZE", FIELD(buffer), "the kernel's buffer for each CPU (default 1M to 4M)" },
 	{ "interval", "SECONDS", FIELD(interval), "between frames (default 1)" },
 	{ "count", "N", FIELD(count), "print this many frames as plain text" },
+	{ "group", "GROUP", FIELD(group), "let its members use the block too" },
+	{ "from", "FILE", FIELD(from), "a block a line: NAME SIZE [group=GROUP] [arena=ARENA]" },
+	{ "offset", "SIZE", FIELD(offset), "where in the block to start (default 0)" },
+	{ "length", "SIZE", FIELD(length), "how many bytes (default all)" },
 	{ "progress", NULL, FIELD(progress), "show progress even when not on a terminal" },
 	{ "json", NULL, FIELD(json), "print the result as JSON" },
 };
@@ -71,31 +80,19 @@ static _Noreturn void help(const struct command *command)
 			       row->value ? row->value : "", row->help);
 	printf("  --%-22s %s\n", "help", "show this");
 	if (strstr(command->arguments, "TRACE"))
-		puts("\nA TRACE is a file, or - for standard input. A SIZE is bytes, or has K, M or G.");
+		puts("\nA TRACE is a file, or - for standard input. A SIZE is like 4096, 64K or 1.5G.");
+	if (strstr(command->arguments, "NAME"))
+		puts("\nA NAME is any text; put -- before one that starts with -. A SIZE is like 4096 or 1.5M.");
 	if (strstr(command->options, "policy") || strstr(command->options, "defrag"))
 		printf("\nPolicies: %s\nDefragmenters: %s\n", policy_names(NULL).text,
 		       defrag_names(NULL).text);
 	exit(EXIT_SUCCESS);
 }
 
-uint64_t parse_size(const char *what, const char *text)
+static void append(struct list_option *list, const char *text)
 {
-	static const char units[] = "KMG";
-	unsigned int shift = 0;
-	uint64_t value;
-	char *end;
-
-	errno = 0;
-	value = strtoull(text, &end, 10);
-	if (*end && strchr(units, toupper((unsigned char)*end)))
-		shift = 10 * (strchr(units, toupper((unsigned char)*end++)) - units + 1);
-	if (!isdigit((unsigned char)*text) ||
-	    (*end && strcasecmp(end, "B") != 0 && (!shift || strcasecmp(end, "iB") != 0)))
-		die("%s: '%s' is not a size; give whole bytes, K, M or G, such as 4096 or 64M",
-		    what, text);
-	if (errno || value > TRACE_MAX_BYTES >> shift)
-		die("%s: '%s' is too large", what, text);
-	return value << shift;
+	list->texts = grow(list->texts, &list->capacity, list->count, sizeof(*list->texts));
+	list->texts[list->count++] = text;
 }
 
 static void store(struct options *options, const struct option_row *row, const char *text)
@@ -109,7 +106,10 @@ static void store(struct options *options, const struct option_row *row, const c
 	else if (!*text)
 		die("%s needs a %s", name, row->value);
 	else if (!strcmp(row->value, "SIZE"))
-		*(struct size_option *)field = (struct size_option){ true, parse_size(name, text) };
+		*(struct size_option *)field =
+			(struct size_option){ true, parse_size(name, text), text };
+	else if (!strcmp(row->value, COUNTED))
+		append(field, text);
 	else
 		*(const char **)field = text;
 }
@@ -119,6 +119,28 @@ static void check_unit(const char *name, const struct size_option *size)
 	if (size->given &&
 	    (__builtin_popcountll(size->bytes) != 1 || size->bytes > MAX_GRANULE_BYTES))
 		die("%s must be a power of two from 1 to 1G, not %" PRIu64, name, size->bytes);
+}
+
+/* Those that give an amount of memory, and not a unit or a place. */
+static void hint_at_units(const struct options *options)
+{
+	const struct {
+		const char *name;
+		const struct size_option *size;
+	} amounts[] = {
+		{ "--arena", &options->arena },
+		{ "--max-live", &options->max_live },
+		{ "--min-block", &options->min_block },
+		{ "--max-block", &options->max_block },
+		{ "--high-below", &options->high_below },
+		{ "--over-allocation", &options->over_allocation },
+		{ "--buffer", &options->buffer },
+	};
+
+	for (size_t i = 0; i < LENGTH(amounts); i++)
+		if (amounts[i].size->given)
+			hint_at_unit(amounts[i].name, amounts[i].size->text,
+				     options->granule.bytes);
 }
 
 static void check(struct options *options, const struct command *command)
@@ -131,6 +153,7 @@ static void check(struct options *options, const struct command *command)
 		    options->arguments[command->max_arguments], command->name);
 	check_unit("--granule", &options->granule);
 	check_unit("--page-size", &options->page_size);
+	hint_at_units(options);
 	options->trace.page_bytes = options->page_size.bytes;
 	if (options->progress)
 		progress_force();
@@ -165,6 +188,12 @@ void options_parse(struct options *options, const struct command *command, int a
 	options->arguments = argv + optind;
 	options->nr_arguments = argc - optind;
 	check(options, command);
+}
+
+void options_destroy(struct options *options)
+{
+	free(options->modes.texts);
+	free(options->also.texts);
 }
 
 void options_read_trace(const struct options *options, int index, struct trace *trace)

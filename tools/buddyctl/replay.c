@@ -2,6 +2,7 @@
 #include "replay.h"
 
 #include <errno.h>
+#include <stdio.h>
 #include <stdlib.h>
 
 #define NOTIFY(replay, event, ...)                                                 \
@@ -40,6 +41,18 @@ void replay_moved(struct replay *replay, uint32_t slot, uint64_t to_offset)
 	NOTIFY(replay, moved, block, from_offset);
 }
 
+/* The library's words would miss this policy's rounding, and advise moves that it cannot make. */
+static void explain_own_sizes(const struct replay *replay, const struct buddy_arena_info *info,
+			      uint64_t bytes, struct refusal *refusal)
+{
+	snprintf(
+		refusal->why, sizeof(refusal->why),
+		"no room for %.16s (%.16s after rounding): %.16s of %.16s free; policy %.32s moves no block, so give a larger arena or try " EXACT_POLICY,
+		human_bytes(bytes).text, human_bytes(setup_round_bytes(&replay->setup, bytes)).text,
+		human_bytes(info->free_bytes).text, human_bytes(info->arena_bytes).text,
+		replay->setup.policy->name);
+}
+
 static void explain(struct replay *replay, const struct trace_op *op, int error)
 {
 	struct refusal refusal = { .line = op->line, .op_index = replay->op_index };
@@ -50,6 +63,8 @@ static void explain(struct replay *replay, const struct trace_op *op, int error)
 	replay->backend->info(replay, &info);
 	by_rounding = buddyarena_explain_info(&info, replay->padding_bytes, &request, error,
 					      refusal.why, sizeof(refusal.why)) == 1;
+	if (replay->setup.policy->family == BA_OWN_SIZES && (error == -EBUSY || error == -ENOSPC))
+		explain_own_sizes(replay, &info, op->bytes, &refusal);
 	if (error == -EBUSY && rounds_to_powers(replay->setup.policy))
 		replay->refused_amid_padding +=
 			replay->padding_bytes ||
@@ -81,8 +96,7 @@ static void request(struct replay *replay, const struct trace_op *op)
 	replay->free_chunks_sum += replay->backend->free_chunks(replay);
 	if (error) {
 		explain(replay, op, error);
-		block->bytes = round_bytes(op->bytes, setup->granule_bytes,
-					   rounds_to_powers(setup->policy));
+		block->bytes = setup_round_bytes(setup, op->bytes);
 		NOTIFY(replay, refused, block);
 		block->bytes = 0;
 		return;

@@ -49,14 +49,20 @@ const struct ba_policy *policy_named(const char *name)
 	return policy;
 }
 
-static bool is_exact(const struct ba_policy *policy)
-{
-	return !rounds_to_powers(policy);
-}
-
 static bool is_two_ended(const struct ba_policy *policy)
 {
 	return policy->two_ended;
+}
+
+static struct names policies_for(const char *defrag_name)
+{
+	struct names names = { "" };
+	const struct ba_defrag *defrag;
+
+	for (const struct ba_policy *const *policy = ba_policies; *policy; policy++)
+		if (!ba_defrag_find(defrag_name, *policy, &defrag))
+			list_append(names.text, sizeof(names.text), (*policy)->name);
+	return names;
 }
 
 const struct ba_defrag *defrag_named(const char *name, const struct ba_policy *policy)
@@ -66,8 +72,7 @@ const struct ba_defrag *defrag_named(const char *name, const struct ba_policy *p
 
 	if (error == -EINVAL)
 		die("defragmenter %s does not suit policy %s, which takes: %s; %s suits: %s", name,
-		    policy->name, defrag_names(policy).text, name,
-		    policy_names(is_exact(policy) ? rounds_to_powers : is_exact).text);
+		    policy->name, defrag_names(policy).text, name, policies_for(name).text);
 	if (error)
 		die("unknown defragmenter '%s'; policy %s takes: %s", name ? name : "auto",
 		    policy->name, defrag_names(policy).text);
@@ -130,10 +135,29 @@ struct setup setup_from_options(const struct options *options)
 	return setup;
 }
 
+uint64_t setup_round_bytes(const struct setup *setup, uint64_t bytes)
+{
+	uint64_t granules = round_bytes(bytes, setup->granule_bytes, false) / setup->granule_bytes;
+
+	/* The core has no size for what no arena holds. */
+	if (granules > BA_MAX_GRANULES)
+		return round_bytes(bytes, setup->granule_bytes, !is_exact(setup->policy));
+	return ba_round(setup->policy, granules) * setup->granule_bytes;
+}
+
+static uint64_t round_for(uint64_t bytes, const void *setup)
+{
+	return setup_round_bytes(setup, bytes);
+}
+
+uint64_t setup_peak_bytes(const struct setup *setup, const struct trace *trace)
+{
+	return trace_peak_by(trace, round_for, setup);
+}
+
 uint64_t default_arena_bytes(const struct setup *setup, const struct trace *trace)
 {
-	uint64_t peak_bytes =
-		trace_peak_bytes(trace, setup->granule_bytes, rounds_to_powers(setup->policy));
+	uint64_t peak_bytes = setup_peak_bytes(setup, trace);
 
 	return checked_arena_bytes(add_saturating(peak_bytes, peak_bytes), setup->granule_bytes,
 				   "an arena of twice the trace's peak");

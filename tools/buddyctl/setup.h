@@ -38,6 +38,11 @@ static inline bool rounds_to_powers(const struct ba_policy *policy)
 	return policy->family == BA_BUDDY;
 }
 
+static inline bool is_exact(const struct ba_policy *policy)
+{
+	return policy->family == BA_EXACT;
+}
+
 static inline const char *defrag_name(const struct ba_defrag *defrag)
 {
 	return defrag ? defrag->name : "none";
@@ -50,6 +55,10 @@ struct setup setup_from_options(const struct options *options);
 
 /* As that, with @policy in place of --policy, and without the settings that it has no use for. */
 struct setup setup_for_policy(const struct options *options, const struct ba_policy *policy);
+
+/* A request, and the most that the trace has live, as the setup's policy rounds them. */
+uint64_t setup_round_bytes(const struct setup *setup, uint64_t bytes);
+uint64_t setup_peak_bytes(const struct setup *setup, const struct trace *trace);
 
 /* Twice the trace's peak, as the setup's policy rounds it. */
 uint64_t default_arena_bytes(const struct setup *setup, const struct trace *trace);

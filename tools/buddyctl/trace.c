@@ -104,17 +104,32 @@ bool trace_next(struct trace_cursor *cursor, struct trace_op *op)
 	return true;
 }
 
-uint64_t trace_peak_bytes(const struct trace *trace, uint64_t granule_bytes, bool power_of_two)
+uint64_t trace_peak_by(const struct trace *trace, trace_rounding *round, const void *how)
 {
 	struct trace_cursor cursor = { .trace = trace };
 	uint64_t live_bytes = 0, peak_bytes = 0;
 	struct trace_op op;
 
 	while (peak_bytes != UINT64_MAX && trace_next(&cursor, &op)) {
-		uint64_t bytes = round_bytes(op.bytes, granule_bytes, power_of_two);
+		uint64_t bytes = round(op.bytes, how);
 
 		live_bytes = op.is_free ? live_bytes - bytes : add_saturating(live_bytes, bytes);
 		peak_bytes = max_u64(peak_bytes, live_bytes);
 	}
 	return peak_bytes;
+}
+
+static uint64_t to_granules(uint64_t bytes, const void *granule_bytes)
+{
+	return round_bytes(bytes, *(const uint64_t *)granule_bytes, false);
+}
+
+static uint64_t to_powers(uint64_t bytes, const void *granule_bytes)
+{
+	return round_bytes(bytes, *(const uint64_t *)granule_bytes, true);
+}
+
+uint64_t trace_peak_bytes(const struct trace *trace, uint64_t granule_bytes, bool power_of_two)
+{
+	return trace_peak_by(trace, power_of_two ? to_powers : to_granules, &granule_bytes);
 }

@@ -98,4 +98,8 @@ bool trace_next(struct trace_cursor *cursor, struct trace_op *op);
 /* The most that is live at once if nothing is refused, as rounded. UINT64_MAX if it overflows. */
 uint64_t trace_peak_bytes(const struct trace *trace, uint64_t granule_bytes, bool power_of_two);
 
+/* The same, with any rounding. */
+typedef uint64_t trace_rounding(uint64_t bytes, const void *how);
+uint64_t trace_peak_by(const struct trace *trace, trace_rounding *round, const void *how);
+
 #endif

@@ -88,12 +88,12 @@ static void print_table(const struct comparison *comparison, const struct trace 
 
 	printf("%" PRIu64 " requests in an arena of %s, with granules of %s\n\n", trace->requests,
 	       exact_bytes(first->arena_bytes).text, human_bytes(first->granule_bytes).text);
-	printf("%-16s %-11s %8s %11s %11s %11s %8s %8s\n", "Policy", "Defrag", "Refused",
+	printf("%-20s %-11s %8s %11s %11s %11s %8s %8s\n", "Policy", "Defrag", "Refused",
 	       "Peak live", "High water", "Moved", "Searched", "ns/op");
 	for (size_t i = 0; i < comparison->count; i++) {
 		const struct replay *replay = &comparison->replays[i];
 
-		printf("%-16s %-11s %8" PRIu64 " %11s %11s %11s %8.1f %8s\n",
+		printf("%-20s %-11s %8" PRIu64 " %11s %11s %11s %8.1f %8s\n",
 		       replay->setup.policy->name, defrag_name(replay->setup.defrag),
 		       replay->refused, human_bytes(replay->peak_live_bytes).text,
 		       human_bytes(replay->high_water_bytes).text,

@@ -43,10 +43,40 @@ static void explain_refusals(const struct replay *replay)
 		try_without_rounding(replay);
 }
 
-static void print_json(const struct replay *replay)
+/* Until the first move the two replays are alike, so only one with moves needs a second. */
+static uint64_t refused_if_pinned(const struct replay *replay)
+{
+	struct replay pinned = { .trace = replay->trace, .setup = replay->setup };
+
+	if (!replay->moved_blocks)
+		return replay->refused;
+	pinned.setup.defrag = NULL;
+	pinned.activity = "Trying pinned blocks";
+	backend_native(&pinned);
+	replay_run(&pinned);
+	return pinned.refused;
+}
+
+static void print_text(const struct replay *replay)
+{
+	summary_print(replay);
+	if (replay->moved_blocks)
+		printf("\nThis result depends on blocks being movable. With every block pinned, as those attached\n"
+		       "to a device are, the arena refuses %" PRIu64 " (--mobility pinned).\n",
+		       refused_if_pinned(replay));
+}
+
+static void print_json(const struct replay *replay, bool on_device)
 {
 	json_object(NULL);
 	summary_json(replay);
+	json_u64("refused_if_pinned", refused_if_pinned(replay));
+	/* Only the frees of exact policies search, and the device does not publish that count. */
+	if (on_device && is_exact(replay->setup.policy))
+		json_string("free_searched_mean", NULL);
+	else
+		json_double("free_searched_mean",
+			    ratio(replay->stats.free_searched_nodes, replay->stats.frees));
 	json_list("sizes");
 	for (size_t order = 0; order < LENGTH(replay->sizes); order++) {
 		if (!replay->sizes[order])
@@ -69,6 +99,9 @@ int replay_command(const struct options *options)
 	if (!options->device)
 		replay.setup = setup_from_options(options);
 	options_read_trace(options, 0, &trace);
+	if (trace.is_snapshot)
+		note("%s: this is a snapshot, with no order of requests; buddyctl size reads it best",
+		     trace.name);
 	if (options->log)
 		replay_observe(&replay, log_observer(options->log, options->arguments[0]));
 	if (options->report)
@@ -85,9 +118,9 @@ int replay_command(const struct options *options)
 	replay_run(&replay);
 
 	if (options->json)
-		print_json(&replay);
+		print_json(&replay, options->device);
 	else
-		summary_print(&replay);
+		print_text(&replay);
 	fflush(stdout);
 	if (replay.refused)
 		explain_refusals(&replay);

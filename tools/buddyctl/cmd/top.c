@@ -125,7 +125,7 @@ int top_command(const struct options *options)
 	uint64_t interval_ns =
 		parse_seconds("--interval", options->interval ? options->interval : "1");
 	uint64_t count = options->count ? parse_count(options->count) : 1;
-	struct snapshot snapshot = { .device = device ? device : BUDDYARENA_DEFAULT_PATH };
+	struct snapshot snapshot = { .device = device_path(device) };
 	const char *term = getenv("TERM");
 	uint64_t blocks;
 

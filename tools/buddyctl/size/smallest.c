@@ -87,9 +87,7 @@ bool find_smallest(const struct trace *trace, struct smallest *result)
 {
 	struct search search = { .trace = trace, .result = result };
 	const struct setup *setup = &result->setup;
-	uint64_t peak =
-		trace_peak_bytes(trace, setup->granule_bytes, rounds_to_powers(setup->policy)) /
-		setup->granule_bytes;
+	uint64_t peak = setup_peak_bytes(setup, trace) / setup->granule_bytes;
 
 	snprintf(search.activity, sizeof(search.activity), "Sizing %s with %s", setup->policy->name,
 		 defrag_name(setup->defrag));
