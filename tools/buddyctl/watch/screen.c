@@ -81,6 +81,8 @@ static void draw_figures(struct frame *frame)
 
 	row(frame, "%s: %s, policy %s, defragmenter %s", frame->snapshot->device,
 	    human_bytes(info->arena_bytes).text, info->policy, info->defrag);
+	if (info->flags & BUDDY_ARENA_INFO_LENT)
+		row(frame, "Lent     the system has the memory until the next request");
 	row(frame, "Free     %s, largest free block %s", human_bytes(info->free_bytes).text,
 	    human_bytes(info->largest_free_bytes).text);
 	row(frame, "Live     %s, peak %s; wiping %s, held %s, contracts %s",
@@ -169,20 +171,17 @@ static void draw_map(struct frame *frame)
 		    snapshot->unlisted_blocks);
 }
 
-static struct words command_of(uint32_t pid)
+static struct names holder_of(const struct client *client)
 {
-	struct words name = { "?" };
-	char path[32];
-	size_t length;
-	FILE *file;
+	const struct buddy_arena_entry *block = client->blocks;
+	struct names name;
 
-	snprintf(path, sizeof(path), "/proc/%u/comm", pid);
-	file = fopen(path, "re");
-	if (!file)
-		return name;
-	length = fread(name.text, 1, sizeof(name.text), file);
-	name.text[length ? length - 1 : 0] = '\0';
-	fclose(file);
+	if (client->owner == FREED_OWNER)
+		return (struct names){ "(freed)" };
+	if (!block->client_id && !is_heap_buffer(block))
+		return (struct names){ "(no handle)" };
+	snprintf(name.text, sizeof(name.text), "%s%s", command_of(block->pid).text,
+		 is_heap_buffer(block) ? " (heap)" : "");
 	return name;
 }
 
@@ -201,11 +200,13 @@ static void draw_clients(struct frame *frame)
 		if (block->client_id)
 			snprintf(owner, sizeof(owner), "%7" PRIu64 " %7u %6u",
 				 (uint64_t)block->client_id, block->pid, block->uid);
+		else if (is_heap_buffer(block))
+			snprintf(owner, sizeof(owner), "%7s %7u %6u", "-", block->pid, block->uid);
 		else
 			snprintf(owner, sizeof(owner), "%7s %7s %6s", "-", "-", "-");
 		row(frame, "%c %s %7zu %10s %10s  %s", client->letter, owner, client->nr_blocks,
 		    human_bytes(client->bytes).text, human_bytes(client->immovable_bytes).text,
-		    block->client_id ? command_of(block->pid).text : "(no handle)");
+		    holder_of(client).text);
 	}
 	if (shown < snapshot->nr_clients)
 		row(frame, "  and %zu more", snapshot->nr_clients - shown);
@@ -224,6 +225,8 @@ static size_t rank_blocks(const struct snapshot *snapshot, struct ranked *ranks,
 	for (size_t i = 0; i < snapshot->nr_clients; i++) {
 		const struct client *client = &snapshot->clients[i];
 
+		if (is_heap_buffer(client->blocks))
+			continue;
 		for (size_t j = 0; j < min_u64(client->nr_blocks, most); j++) {
 			size_t at = count;
 
@@ -242,15 +245,56 @@ static void draw_blocks(struct frame *frame)
 	size_t count = rank_blocks(frame->snapshot, ranks,
 				   frame->screen->rows ? MAX_BLOCK_ROWS : PLAIN_BLOCK_ROWS);
 
+	if (!count)
+		return;
+	begin_row(frame);
 	row(frame, "  %10s %10s  %-8s  %s", "OFFSET", "SIZE", "MOBILITY", "NAME");
 	for (size_t i = 0; i < count; i++) {
 		const struct buddy_arena_entry *block = ranks[i].block;
+		struct reasons reasons = reasons_of(block);
+		/* The mobility has a column of its own. */
+		struct names kept = reasons_text(&reasons, block->mobility == BUDDYARENA_PINNED);
 
-		row(frame, "%c %10s %10s  %-*s%.*s", ranks[i].letter,
+		row(frame, "%c %10s %10s  %-*s%s%s%s%s%s", ranks[i].letter,
 		    human_bytes(block->offset).text, human_bytes(block->bytes).text,
-		    *block->name ? 10 : 0, mobility_name(block->mobility), BUDDY_ARENA_NAME_LEN,
-		    block->name);
+		    *block->name || *kept.text ? 10 : 0, mobility_name(block->mobility),
+		    entry_name(block).text, *block->name && *kept.text ? " " : "",
+		    *kept.text ? "(kept by: " : "", kept.text, *kept.text ? ")" : "");
 	}
+}
+
+static void draw_heap_buffer(struct frame *frame, const struct buddy_arena_entry *block,
+			     char letter)
+{
+	struct reasons reasons = reasons_of(block);
+
+	row(frame, "%c %10s %10s %7u  %-15s  %-*s%s", letter, human_bytes(block->offset).text,
+	    human_bytes(block->bytes).text, block->pid, command_of(block->pid).text,
+	    *block->name ? 14 : 0, *reasons.words ? reasons_text(&reasons, 0).text : "-",
+	    entry_name(block).text);
+}
+
+static void draw_heap_buffers(struct frame *frame)
+{
+	const struct snapshot *snapshot = frame->snapshot;
+	size_t count = 0, shown = 0;
+
+	for (const struct client *client = snapshot->clients;
+	     client < snapshot->clients + snapshot->nr_clients; client++) {
+		for (size_t i = 0; i < client->nr_blocks && is_heap_buffer(client->blocks); i++) {
+			if (!count++) {
+				begin_row(frame);
+				row(frame, "  %10s %10s %7s  %-15s  %-14s%s", "OFFSET", "SIZE",
+				    "PID", "COMMAND", "KEPT BY", "HEAP BUFFER");
+			}
+			if (frame->rows_left < 2)
+				continue;
+			draw_heap_buffer(frame, &client->blocks[i], client->letter);
+			shown++;
+		}
+	}
+	if (shown < count)
+		row(frame, "  and %zu more, which buddyctl status lists", count - shown);
 }
 
 void screen_draw(const struct screen *screen, const struct snapshot *snapshot)
@@ -264,7 +308,7 @@ void screen_draw(const struct screen *screen, const struct snapshot *snapshot)
 	if (snapshot->nr_clients) {
 		begin_row(&frame);
 		draw_clients(&frame);
-		begin_row(&frame);
+		draw_heap_buffers(&frame);
 		draw_blocks(&frame);
 	}
 	fputs(!screen->terminal ? "\n" : frame.rows_left ? "\n\033[J" : "", stdout);

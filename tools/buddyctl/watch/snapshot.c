@@ -4,26 +4,13 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define LIST_BATCH 256
-
 static void list_blocks(struct snapshot *snapshot)
 {
-	uint64_t cursor = 0, total = device_value(snapshot->arena, "blocks");
-	int count;
+	uint64_t total = device_value(snapshot->arena, "blocks");
 
-	snapshot->nr_blocks = 0;
-	do {
-		snapshot->blocks =
-			grow(snapshot->blocks, &snapshot->blocks_capacity,
-			     snapshot->nr_blocks + LIST_BATCH, sizeof(*snapshot->blocks));
-		count = buddyarena_list(snapshot->arena, &cursor,
-					snapshot->blocks + snapshot->nr_blocks, LIST_BATCH);
-		if (count < 0)
-			die("cannot list the blocks: %s", buddyarena_strerror(count));
-		snapshot->nr_blocks += count;
-	} while (count);
+	entries_read(&snapshot->blocks, snapshot->arena);
 	total = min_u64(total, device_value(snapshot->arena, "blocks"));
-	snapshot->unlisted_blocks = total - min_u64(total, snapshot->nr_blocks);
+	snapshot->unlisted_blocks = total - min_u64(total, snapshot->blocks.count);
 }
 
 static int compare(uint64_t a, uint64_t b)
@@ -35,8 +22,8 @@ static int by_client_then_size(const void *left, const void *right)
 {
 	const struct buddy_arena_entry *a = left, *b = right;
 
-	if (a->client_id != b->client_id)
-		return compare(a->client_id, b->client_id);
+	if (owner_of(a) != owner_of(b))
+		return compare(owner_of(a), owner_of(b));
 	return a->bytes != b->bytes ? compare(b->bytes, a->bytes) : compare(a->offset, b->offset);
 }
 
@@ -44,27 +31,27 @@ static int by_size(const void *left, const void *right)
 {
 	const struct client *a = left, *b = right;
 
-	return a->bytes != b->bytes ? compare(b->bytes, a->bytes) :
-				      compare(a->blocks->client_id, b->blocks->client_id);
+	return a->bytes != b->bytes ? compare(b->bytes, a->bytes) : compare(a->owner, b->owner);
 }
 
 static void find_clients(struct snapshot *snapshot)
 {
 	struct client *client = NULL;
 
-	qsort(snapshot->blocks, snapshot->nr_blocks, sizeof(*snapshot->blocks),
+	qsort(snapshot->blocks.list, snapshot->blocks.count, sizeof(*snapshot->blocks.list),
 	      by_client_then_size);
 	snapshot->nr_clients = 0;
-	for (size_t i = 0; i < snapshot->nr_blocks; i++) {
-		const struct buddy_arena_entry *block = &snapshot->blocks[i];
+	for (size_t i = 0; i < snapshot->blocks.count; i++) {
+		const struct buddy_arena_entry *block = &snapshot->blocks.list[i];
 
-		if (!client || client->blocks->client_id != block->client_id) {
+		if (!client || client->owner != owner_of(block)) {
 			snapshot->clients = grow(snapshot->clients, &snapshot->clients_capacity,
 						 snapshot->nr_clients, sizeof(*client));
 			client = &snapshot->clients[snapshot->nr_clients++];
 			*client = (struct client){
 				.blocks = block,
-				.letter = block->client_id ? NO_LETTER : FREED_LETTER,
+				.owner = owner_of(block),
+				.letter = owner_of(block) == FREED_OWNER ? FREED_LETTER : NO_LETTER,
 			};
 		}
 		client->nr_blocks++;
@@ -85,9 +72,9 @@ static void give_letters(struct snapshot *snapshot)
 		struct client *client = &snapshot->clients[i];
 
 		for (int letter = 0; letter < NR_LETTERS && client->letter == NO_LETTER; letter++) {
-			if (snapshot->letter_owners[letter] != client->blocks->client_id)
+			if (snapshot->letter_owners[letter] != client->owner)
 				continue;
-			owners[letter] = client->blocks->client_id;
+			owners[letter] = client->owner;
 			client->letter = 'A' + letter;
 		}
 	}
@@ -98,7 +85,7 @@ static void give_letters(struct snapshot *snapshot)
 			continue;
 		while (owners[spare])
 			spare++;
-		owners[spare] = client->blocks->client_id;
+		owners[spare] = client->owner;
 		client->letter = 'A' + spare;
 	}
 	memcpy(snapshot->letter_owners, owners, sizeof(owners));
@@ -135,6 +122,6 @@ void snapshot_take(struct snapshot *snapshot)
 
 void snapshot_destroy(struct snapshot *snapshot)
 {
-	free(snapshot->blocks);
+	free(snapshot->blocks.list);
 	free(snapshot->clients);
 }

@@ -3,6 +3,7 @@
 #ifndef BUDDYCTL_SNAPSHOT_H
 #define BUDDYCTL_SNAPSHOT_H
 
+#include "entry.h"
 #include "watch.h"
 
 #define NR_LETTERS 26
@@ -10,6 +11,7 @@
 #define FREED_LETTER '~'
 
 struct client {
+	uint64_t owner; /* as owner_of() tells them apart */
 	const struct buddy_arena_entry *blocks; /* largest first */
 	size_t nr_blocks;
 	uint64_t bytes, immovable_bytes;
@@ -29,10 +31,9 @@ struct snapshot {
 	struct counters now, before; /* at the first take, the two are alike */
 	uint64_t takes;
 
-	struct buddy_arena_entry *blocks;
-	size_t nr_blocks, blocks_capacity;
+	struct entries blocks;
 	uint64_t unlisted_blocks;
-	struct client *clients; /* largest first; one with id 0 has the freed blocks */
+	struct client *clients; /* largest first */
 	size_t nr_clients, clients_capacity;
 	uint64_t letter_owners[NR_LETTERS];
 };
