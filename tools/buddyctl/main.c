@@ -32,6 +32,14 @@ static const struct command commands[] = {
 	{ "latency", "[-- COMMAND...]",
 	  "Show how long a live arena's requests, frees and moves take",
 	  "device seconds buffer json", 0, INT_MAX, latency_command },
+	{ "create", "NAME SIZE", "Make a named block, which stays until it is removed",
+	  "device group from", 0, 2, create_command },
+	{ "write", "NAME", "Copy standard input into a named block", "device offset length", 1, 1,
+	  write_command },
+	{ "read", "NAME", "Copy a named block to standard output", "device offset length", 1, 1,
+	  read_command },
+	{ "remove", "NAME", "Remove a block's name, and free it once nobody uses it", "device", 1,
+	  1, remove_command },
 };
 
 static volatile sig_atomic_t holding, held_signal;
@@ -89,7 +97,7 @@ static void at_exit(void)
 static void usage(FILE *file)
 {
 	fputs("usage: buddyctl COMMAND [OPTION]... [ARGUMENT]...\n"
-	      "Size, try and watch a buddy_arena.\n\n",
+	      "Size, try and watch a buddy_arena, and keep named blocks in it.\n\n",
 	      file);
 	for (size_t i = 0; i < LENGTH(commands); i++)
 		fprintf(file, "  %-9s %s\n", commands[i].name, commands[i].summary);
