@@ -71,8 +71,8 @@ static inline bool ba_tree_find_first(struct ba_arena *arena, struct ba_search *
 	return true;
 }
 
-static inline struct ba_range ba_tree_alloc(struct ba_arena *arena, u32 granules, u32 flags,
-					    ba_find_chunk find)
+static ba_inline struct ba_range ba_tree_alloc(struct ba_arena *arena, u32 granules, u32 flags,
+					       ba_find_chunk find)
 {
 	bool high = flags & BA_HIGH || granules < arena->high_below;
 
