@@ -83,6 +83,8 @@ check "7.x: fragmented, in several ranges" by_fragmentation "$RANGES"
 check "the journal, with a message between" by_fragmentation \
 	"May 04 10:00:01 pi kernel: usb 1-1: 9999@3 reset\n${GAPS/\[*\]/May 04 10:00:01 pi kernel:}"
 
+check "no-break spaces, as from a web page" by_fragmentation "${GAPS// /\\xc2\\xa0 }"
+
 without_figures() {
 	logs "$BOOT$(failed a 6000 -12)" '[6000,["unknown"]]' && offers_at_least 22384 &&
 		logs "$(failed a 6000 -12)CmaTotal:          65536 kB\n" '[6000,["unknown"]]' && offers_at_least 22384 &&

@@ -96,6 +96,7 @@ a title that names columns|Columns: id, lower, upper, size\n$TABLE
 exponents that keep every digit|id,lower,upper,size\n5.0e0,2E+00,4.000000,3.0E+01\n3,0,2,1.000e1\n4,2,3,20\n
 a comment after the id|lower,upper,size,id\n2,4,30,5 # five\n0,2,10,3\n2,3,20,4\n
 cells that start with #|tag,note,id,lower,upper,size\n"#1",,5,2,4,30\n,#2,3,0,2,10\n"# a, b",,,,,\n,,4,2,3,20\n
+a fence around it|\`\`\`csv\n$TABLE\`\`\`\n
 end is the last instant|buffer,start,end,size\n5,2,3,30\n3,0,1,10\n4,2,2,20\n
 other names, among blanks|Buffer_ID begin end size\n5 2 3 30\n3 0 1 10\n4 2 2 20\n
 start with upper|id,start,upper,size\n5,2,4,30\n3,0,2,10\n4,2,3,20\n

@@ -223,6 +223,14 @@ completes() {
 check "a command is completed" completes replay rep
 check "an option is completed" completes '--max-live --max-block' size --max
 check "a group is completed" completes root create --group roo
+
+names_are_quoted() {
+	# shellcheck disable=SC2016 # it must stay text
+	printf '{\n  "name": "fpga",\n  "named_blocks": [\n    "name": "f $(x)",\n    "name": "other",\n' >listed
+	printf '#!/bin/sh\n[ "$*" = "status --device d --json" ] && cat listed\n' >status && chmod +x status &&
+		BUDDYCTL=./status completes 'f\ \$\(x\)' read --device = d f
+}
+check "a block's name is completed, quoted" names_are_quoted
 check "a policy is completed" completes best-fit replay --policy b
 check "a value is completed after =" completes greedy replay --defrag = g
 plan

@@ -86,8 +86,7 @@ static bool add_row(struct reader *reader, struct dump *dump, const char *export
 	dump->line = reader->input.line;
 	dump->bytes = add_saturating(dump->bytes, bytes);
 	dump->rows++;
-	snprintf(name, sizeof(name), "%.*s",
-		 (int)strcspn(exporter, strchr(exporter, '\t') ? "\t" : " "), exporter);
+	snprintf(name, sizeof(name), "%.*s", (int)strcspn(exporter, " "), exporter);
 	if (!capture_area(reader, name) || !bytes)
 		return !reader->input.failed;
 	return capture_request(reader, dump->rows - 1, bytes);
@@ -114,7 +113,7 @@ static bool read_bufinfo(struct reader *reader)
 		uint64_t rows, bytes;
 		char *exporter;
 
-		if (scan_total(line, &rows, &bytes)) {
+		if (scan_total(squeeze_blanks(line), &rows, &bytes)) {
 			end_dump(reader, &dump, rows, bytes);
 		} else if (reader->input.unended) {
 			reader_drop_cut_line(reader, line);
@@ -136,7 +135,7 @@ static bool claims_bufinfo(char *line)
 {
 	uint64_t bytes;
 
-	return is_title(line) || scan_row(line, &bytes);
+	return is_title(squeeze_blanks(line)) || scan_row(line, &bytes);
 }
 
 const struct format bufinfo_format = {

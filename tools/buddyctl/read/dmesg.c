@@ -270,6 +270,7 @@ static bool read_dmesg(struct reader *reader)
 	log->reader = reader;
 	reader->trace->is_snapshot = true;
 	while (good && (line = input_line(&reader->input))) {
+		squeeze_blanks(line);
 		if (reader->input.unended && !is_whole(line))
 			reader_drop_cut_line(reader, line);
 		else
@@ -284,7 +285,7 @@ static bool claims_failure(char *line)
 {
 	struct failure failure;
 
-	return strcasestr(line, FAILED) || scan_totals(line, &failure);
+	return strcasestr(squeeze_blanks(line), FAILED) || scan_totals(line, &failure);
 }
 
 /* "[   12.345678] " from dmesg, or " kernel: " from the journal. */

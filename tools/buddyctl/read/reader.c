@@ -160,7 +160,7 @@ static const struct format *recognise(struct input *input)
 	input_preview(input, &preview);
 	while (!found && (line = input_line(&preview))) {
 		for (size_t i = 0; i < fallback; i++)
-			if (fallbacks[i]->claims(line))
+			if (fallbacks[i]->claims(memcpy(copy, line, strlen(line) + 1)))
 				fallback = i;
 		for (size_t i = 0; !found && i < NR_PLAIN && !is_blank_row(line); i++)
 			if (formats[i]->claims(memcpy(copy, line, strlen(line) + 1)))

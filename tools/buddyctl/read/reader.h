@@ -83,6 +83,9 @@ char *skip_space(const char *text);
 /* Step over @prefix, in either letter case, if it comes next. */
 bool skip_prefix(char **text, const char *prefix);
 
+/* Turn each run of blanks of any kind into one space, and return @text. */
+char *squeeze_blanks(char *text);
+
 /* What follows @words, in either letter case, and any blanks. NULL if @text lacks them. */
 char *text_after(char *text, const char *words);
 

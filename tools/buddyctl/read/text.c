@@ -33,6 +33,20 @@ bool skip_prefix(char **text, const char *prefix)
 	return true;
 }
 
+char *squeeze_blanks(char *text)
+{
+	char *out = text;
+
+	for (const char *c = text; *c; out++) {
+		char next = blank_bytes(c) ? ' ' : *c;
+
+		c = next == ' ' ? skip_space(c) : c + 1;
+		*out = next;
+	}
+	*out = '\0';
+	return text;
+}
+
 char *text_after(char *text, const char *words)
 {
 	text = strcasestr(text, words);
@@ -136,7 +150,8 @@ bool is_blank_row(const char *line)
 	/* 0x1a is how DOS marked the end of a file. */
 	for (line = skip_space(line); *line && strchr(",;|\"\x1a", *line);)
 		line = skip_space(line + 1);
-	return !*line || *line == '#';
+	/* Three backquotes are the fence around text that was copied from a web page. */
+	return !*line || *line == '#' || !strncmp(line, "```", 3);
 }
 
 bool cell_number(struct reader *reader, const char *what, char *cell, uint64_t *value)
