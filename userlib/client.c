@@ -262,7 +262,7 @@ int buddyarena_contract_sized(struct buddyarena *arena, uint64_t max_live_bytes,
 		return err;
 	if (set_aside_bytes)
 		*set_aside_bytes = args.set_aside_bytes;
-	if (min_block_bytes < arena->granule_bytes)
+	if (min_block_bytes <= arena->granule_bytes)
 		min_block_bytes = arena->granule_bytes;
 
 	/* Now, so that no request within the contract pays for growing the table. */
