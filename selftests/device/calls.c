@@ -140,12 +140,19 @@ struct buddy_arena_entry entry_at(int fd, __u64 offset)
 	die("no block is listed at offset %llu", offset);
 }
 
-__u64 mmap_offset_of(int fd, __u64 handle)
+__u32 map_flags;
+
+static __u64 prepare_mapping(int fd, __u64 handle, __u32 flags)
 {
-	struct buddy_arena_map map = { .handle = handle };
+	struct buddy_arena_map map = { .handle = handle, .flags = flags };
 
 	must(!call(fd, BUDDY_ARENA_IOC_MAP, &map));
 	return map.mmap_offset;
+}
+
+__u64 mmap_offset_of(int fd, __u64 handle)
+{
+	return prepare_mapping(fd, handle, map_flags);
 }
 
 int try_mmap(int fd, __u64 offset, size_t bytes, int prot, int flags)
@@ -168,6 +175,15 @@ char *map_block(int fd, struct block *block)
 	block->data = map_shared(fd, mmap_offset_of(fd, block->handle), block->bytes,
 				 PROT_READ | PROT_WRITE);
 	return block->data;
+}
+
+int hold_block(int fd, const struct block *block, __u64 start, size_t bytes)
+{
+	char *data = map_shared(fd, prepare_mapping(fd, block->handle, 0), block->bytes, PROT_READ);
+	int pipe = hold_in_pipe(data + start, bytes);
+
+	must(!munmap(data, block->bytes));
+	return pipe;
 }
 
 int watch(int fd)
@@ -216,6 +232,11 @@ int heap_alloc(int fd, __u64 bytes)
 	struct dma_heap_allocation_data request = { .len = bytes, .fd_flags = O_RDWR | O_CLOEXEC };
 
 	return call(fd, DMA_HEAP_IOCTL_ALLOC, &request) ?: (int)request.fd;
+}
+
+int dmabuf_sync(int dmabuf, __u64 flags)
+{
+	return call(dmabuf, DMA_BUF_IOCTL_SYNC, &(struct dma_buf_sync){ flags });
 }
 
 __s64 sign_contract(int fd, __u64 max_live_bytes, __u64 max_block_bytes)

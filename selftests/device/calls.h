@@ -7,6 +7,7 @@
 #define CALLS_H
 
 #include <buddy_arena.h>
+#include <linux/dma-buf.h>
 
 #include "support.h"
 
@@ -47,11 +48,16 @@ unsigned int list_blocks(int fd, struct buddy_arena_entry *entries, unsigned int
 /* The entry of the block at that offset. */
 struct buddy_arena_entry entry_at(int fd, __u64 offset);
 
+/* BUDDY_ARENA_MAP_* for the mappings of this process and its peers. */
+extern __u32 map_flags;
+
 __u64 mmap_offset_of(int fd, __u64 handle);
 /* The result of an mmap(), which is undone. */
 int try_mmap(int fd, __u64 offset, size_t bytes, int prot, int flags);
 char *map_shared(int fd, __u64 offset, size_t bytes, int prot);
 char *map_block(int fd, struct block *block);
+/* As hold_in_pipe(), for part of a block. It takes an ordinary mapping, whatever map_flags is. */
+int hold_block(int fd, const struct block *block, __u64 start, size_t bytes);
 
 /* Registers a new eventfd, and returns it. */
 int watch(int fd);
@@ -64,6 +70,8 @@ int reply(int fd, __u64 handle, __u32 answer);
 /* These return a dma-buf or a negative errno. */
 int export_block(int fd, __u64 handle, __u32 fd_flags);
 int heap_alloc(int fd, __u64 bytes);
+
+int dmabuf_sync(int dmabuf, __u64 flags);
 
 /* Returns the bytes set aside, or a negative errno. */
 __s64 sign_contract(int fd, __u64 max_live_bytes, __u64 max_block_bytes);

@@ -1,11 +1,10 @@
 // SPDX-License-Identifier: MIT
 /* Blocks as dma-bufs. vgem stands for a device that attaches to them. */
-#include <drm/drm.h>
-#include <linux/dma-buf.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
 
 #include "fixture.h"
+#include "vgem.h"
 
 #define RW (PROT_READ | PROT_WRITE)
 
@@ -20,35 +19,6 @@ static struct block share(int fd, struct block block, int *dmabuf)
 	return block;
 }
 
-static int sync_access(int dmabuf, __u64 flags)
-{
-	return call(dmabuf, DMA_BUF_IOCTL_SYNC, &(struct dma_buf_sync){ flags });
-}
-
-static int open_vgem(void)
-{
-	if (!modprobe("vgem"))
-		return -1;
-	for (int card = 0; card < 8; card++) {
-		char path[32], name[8] = "";
-		struct drm_version version = { .name = name, .name_len = sizeof(name) - 1 };
-		int fd;
-
-		snprintf(path, sizeof(path), "/dev/dri/card%d", card);
-		fd = open(path, O_RDWR);
-		if (!call(fd, DRM_IOCTL_VERSION, &version) && !strcmp(name, "vgem"))
-			return fd;
-		close(fd);
-	}
-	die("vgem is loaded and has no device");
-}
-
-/* vgem attaches and maps the buffer, until its descriptor is closed. */
-static int import(int vgem, int dmabuf)
-{
-	return call(vgem, DRM_IOCTL_PRIME_FD_TO_HANDLE, &(struct drm_prime_handle){ .fd = dmabuf });
-}
-
 TEST_F(dmabuf, is_the_same_memory_as_the_block)
 {
 	struct block block = alloc_filled(self->fd, pages(3), BUDDY_ARENA_PINNED);
@@ -60,9 +30,9 @@ TEST_F(dmabuf, is_the_same_memory_as_the_block)
 	EXPECT_TRUE(is_intact(&view));
 	EXPECT_EQ(block.phys, physical_address(view.data));
 
-	ASSERT_EQ(0, sync_access(dmabuf, DMA_BUF_SYNC_START | DMA_BUF_SYNC_RW));
+	ASSERT_EQ(0, dmabuf_sync(dmabuf, DMA_BUF_SYNC_START | DMA_BUF_SYNC_RW));
 	fill(map_shared(dmabuf, pages(1), pages(2), RW), pages(2), 9);
-	ASSERT_EQ(0, sync_access(dmabuf, DMA_BUF_SYNC_END | DMA_BUF_SYNC_RW));
+	ASSERT_EQ(0, dmabuf_sync(dmabuf, DMA_BUF_SYNC_END | DMA_BUF_SYNC_RW));
 	EXPECT_TRUE(holds(block.data + pages(1), pages(2), 9));
 	EXPECT_TRUE(entry_at(self->fd, 0).flags & BUDDY_ARENA_ENTRY_EXPORTED);
 }
@@ -203,13 +173,13 @@ TEST_F(dmabuf, stays_until_the_last_device_detaches)
 	struct block view = share(self->fd, scene.blocks[0], &dmabuf);
 
 	for (int i = 0; i < 2; i++) {
-		devices[i] = open_vgem();
+		devices[i] = vgem_open();
 		if (devices[i] < 0)
 			SKIP(return, "the kernel has no vgem");
-		ASSERT_EQ(0, import(devices[i], dmabuf));
+		ASSERT_EQ(0, vgem_import(devices[i], dmabuf));
 	}
-	EXPECT_EQ(0, sync_access(dmabuf, DMA_BUF_SYNC_START | DMA_BUF_SYNC_READ));
-	EXPECT_EQ(0, sync_access(dmabuf, DMA_BUF_SYNC_END | DMA_BUF_SYNC_READ));
+	EXPECT_EQ(0, dmabuf_sync(dmabuf, DMA_BUF_SYNC_START | DMA_BUF_SYNC_READ));
+	EXPECT_EQ(0, dmabuf_sync(dmabuf, DMA_BUF_SYNC_END | DMA_BUF_SYNC_READ));
 	EXPECT_TRUE(entry_at(self->fd, 0).flags & BUDDY_ARENA_ENTRY_IMMOVABLE);
 	for (int i = 0; i < 2; i++) {
 		EXPECT_EQ(-EBUSY, TRY_ALLOC(self->fd, .size = 2 * scene.unit));
@@ -223,13 +193,13 @@ TEST_F(dmabuf, an_attachment_drops_a_plan_and_keeps_the_memory)
 {
 	struct scene scene = scene_build(self->fd, "k.p.");
 	int dmabuf = export_block(self->fd, scene.blocks[0].handle, O_RDWR);
-	int requester = open_arena(0, O_RDWR), vgem = open_vgem();
+	int requester = open_arena(0, O_RDWR), vgem = vgem_open();
 
 	if (vgem < 0)
 		SKIP(return, "the kernel has no vgem");
 	alloc_pending(requester, 2 * scene.unit);
 	ASSERT_EQ(BUDDY_ARENA_EVENT_MOVE_REQUESTED, next_event(self->fd).kind);
-	ASSERT_EQ(0, import(vgem, dmabuf));
+	ASSERT_EQ(0, vgem_import(vgem, dmabuf));
 	EXPECT_EQ(BUDDY_ARENA_EVENT_MOVE_DROPPED, next_event(self->fd).kind);
 	EXPECT_EQ(-EBUSY, next_event(requester).result);
 

@@ -17,23 +17,6 @@
 
 UNLOADED_FIXTURE(loading);
 
-static __u64 sum_of(const char *path, const char *label)
-{
-	FILE *file = fopen(path, "re");
-	__u64 sum = 0;
-	char line[256];
-
-	must(file);
-	while (fgets(line, sizeof(line), file)) {
-		const char *text = line + strspn(line, " ");
-
-		if (!strncmp(text, label, strlen(label)))
-			sum += strtoull(text + strlen(label), NULL, 10);
-	}
-	fclose(file);
-	return sum;
-}
-
 /* With the slab, which KASAN's quarantine swells, and the free pages that each CPU keeps. */
 static __s64 spare_bytes(void)
 {

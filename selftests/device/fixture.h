@@ -22,6 +22,13 @@
 	} while (0)
 
 /*
+ * After a failed ASSERT the harness may tear down in the test's own process, whose clients are still
+ * open. The next test then cleans up.
+ */
+#define EXPECT_WHOLE() EXPECT_TRUE(_metadata->aborted || arenas_are_whole())
+#define EXPECT_UNLOADS() EXPECT_TRUE(_metadata->aborted || !module_unload())
+
+/*
  * Each test gets self->fd, a client of an empty arena, opened by root. The teardown runs after the
  * test's process has ended, so a test need free nothing: its death must.
  */
@@ -38,23 +45,35 @@
 	}                                         \
 	FIXTURE_TEARDOWN_PARENT(name)             \
 	{                                         \
-		EXPECT_TRUE(arenas_are_whole());  \
+		EXPECT_WHOLE();                   \
 	}                                         \
 	FIXTURE_DATA(name)
 
+/* Follows FIXTURE(), whose setup then looks at variant->huge. */
+#define WITH_SMALL_AND_HUGE_PAGES(name)            \
+	FIXTURE_VARIANT(name)                      \
+	{                                          \
+		bool huge;                         \
+	};                                         \
+	FIXTURE_VARIANT_ADD(name, small){ false }; \
+	FIXTURE_VARIANT_ADD(name, huge)            \
+	{                                          \
+		true                               \
+	}
+
 /* For tests that load the module themselves. */
-#define UNLOADED_FIXTURE(name)                   \
-	FIXTURE(name){};                         \
-	FIXTURE_SETUP(name)                      \
-	{                                        \
-		SKIP_WITHOUT_MODULE();           \
-		must(!module_unload());          \
-	}                                        \
-	FIXTURE_TEARDOWN_PARENT(name)            \
-	{                                        \
-		EXPECT_TRUE(arenas_are_whole()); \
-		EXPECT_EQ(0, module_unload());   \
-	}                                        \
+#define UNLOADED_FIXTURE(name)          \
+	FIXTURE(name){};                \
+	FIXTURE_SETUP(name)             \
+	{                               \
+		SKIP_WITHOUT_MODULE();  \
+		must(!module_unload()); \
+	}                               \
+	FIXTURE_TEARDOWN_PARENT(name)   \
+	{                               \
+		EXPECT_WHOLE();         \
+		EXPECT_UNLOADS();       \
+	}                               \
 	FIXTURE_DATA(name)
 
 #endif

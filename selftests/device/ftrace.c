@@ -43,20 +43,24 @@ bool ftrace_record(const char *event, const char *filter, ...)
 	return true;
 }
 
-const char *ftrace_stop(void)
+const char *ftrace_read(void)
 {
 	static char *lines;
 	size_t size = 0;
 	FILE *trace;
 
-	must(!write_text(TRACING "/events/enable", "0"));
 	free(lines);
 	lines = NULL;
 	trace = fopen(TRACING "/trace", "r");
 	must(trace && getdelim(&lines, &size, '\0', trace) > 0);
 	fclose(trace);
-	empty_buffer();
 	return lines;
+}
+
+const char *ftrace_stop(void)
+{
+	must(!write_text(TRACING "/events/enable", "0"));
+	return ftrace_read();
 }
 
 long pages_returned_by_unload(__u64 phys, __u64 bytes)

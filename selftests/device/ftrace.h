@@ -8,7 +8,9 @@
 /* Starts to record an event such as "kmem/kmalloc". False if the kernel has no tracing. */
 __attribute__((format(printf, 2, 3))) bool ftrace_record(const char *event, const char *filter,
 							 ...);
-/* Ends the recording, and returns its lines. They last until the next call. */
+/* The lines so far, which last until the next call. */
+const char *ftrace_read(void);
+/* The same, after ending the recording. */
 const char *ftrace_stop(void);
 
 /* Unloads the module, and says how many pages of the range the kernel got back, or -1. */

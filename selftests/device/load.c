@@ -117,7 +117,7 @@ static __u64 counter(const char *name)
 	return sysfs(file);
 }
 
-static void note_counters(void)
+void count_from_here(void)
 {
 	DIR *stats = opendir(sysfs_path(0, "stats"));
 	struct dirent64 *entry;
@@ -171,7 +171,7 @@ void arena_provide(__u64 bytes, const char *params)
 
 	snprintf(all, sizeof(all), "size=%llu " PATIENT_PARAMS " %s", bytes, params);
 	if (!strcmp(all, state->params) && is_whole(0)) {
-		note_counters();
+		count_from_here();
 		return;
 	}
 	must(!module_unload());

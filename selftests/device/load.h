@@ -36,8 +36,9 @@ const char *sysfs_text(const char *file);
 __u64 sysfs(const char *file);
 int sysfs_write(const char *file, const char *text);
 void sysfs_set(const char *file, __u64 value);
-/* How much stats/@name has grown since arena_provide(). */
+/* How much stats/@name has grown since arena_provide() or count_from_here(). */
 __u64 counted(const char *name);
+void count_from_here(void);
 /* Whether each byte is in exactly one state. Ask only while nothing is going on. */
 bool bytes_add_up(void);
 

@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: MIT
 #include <errno.h>
 #include <fcntl.h>
+#include <glob.h>
 #include <grp.h>
 #include <poll.h>
+#include <regex.h>
 #include <setjmp.h>
 #include <signal.h>
 #include <stdarg.h>
@@ -60,6 +62,60 @@ bool readable(int fd, int timeout_ms)
 
 	must(TEMP_FAILURE_RETRY(poll(&wanted, 1, timeout_ms)) >= 0);
 	return wanted.revents & POLLIN;
+}
+
+bool matches(const char *text, const char *format, ...)
+{
+	char pattern[256];
+	regex_t compiled;
+	va_list args;
+	bool found;
+
+	va_start(args, format);
+	vsnprintf(pattern, sizeof(pattern), format, args);
+	va_end(args);
+	must(!regcomp(&compiled, pattern, REG_EXTENDED | REG_NEWLINE | REG_NOSUB));
+	found = !regexec(&compiled, text, 0, NULL, 0);
+	regfree(&compiled);
+	if (!found)
+		fprintf(stderr, "# no line matches '%s' in:\n%s\n", pattern, text);
+	return found;
+}
+
+__u64 sum_of(const char *path, const char *label)
+{
+	FILE *file = fopen(path, "re");
+	__u64 sum = 0;
+	char line[256];
+
+	must(file);
+	while (fgets(line, sizeof(line), file)) {
+		const char *text = line + strspn(line, " ");
+
+		if (!strncmp(text, label, strlen(label)))
+			sum += strtoull(text + strlen(label), NULL, 10);
+	}
+	fclose(file);
+	return sum;
+}
+
+__u64 ram_between(__u64 start, __u64 end)
+{
+	FILE *map = fopen("/proc/iomem", "re");
+	char line[256], *rest;
+	__u64 bytes = 0;
+
+	must(map);
+	while (fgets(line, sizeof(line), map)) {
+		__u64 from = strtoull(line, &rest, 16), to = strtoull(rest + 1, NULL, 16) + 1;
+
+		from = from < start ? start : from;
+		to = to > end ? end : to;
+		if (strstr(line, " : System RAM") && from < to)
+			bytes += to - from;
+	}
+	fclose(map);
+	return bytes;
 }
 
 __u64 pages(__u64 count)
@@ -145,17 +201,28 @@ int write_signal(void *address)
 	return touch_signal(address, true);
 }
 
-__u64 physical_address(const void *address)
+static __u64 pagemap_entry(const void *address)
 {
-	const __u64 present = 1ULL << 63, pfn_mask = (1ULL << 55) - 1;
 	__u64 entry, page = (uintptr_t)address / pages(1);
 	int fd = open("/proc/self/pagemap", O_RDONLY);
 
-	must(fd >= 0 && !read_signal(address));
+	must(fd >= 0);
 	must(pread64(fd, &entry, sizeof(entry), page * sizeof(entry)) == sizeof(entry));
-	must(entry & present);
 	close(fd);
-	return pages(entry & pfn_mask) + (uintptr_t)address % pages(1);
+	return entry;
+}
+
+bool is_present(const void *address)
+{
+	return pagemap_entry(address) >> 63;
+}
+
+__u64 physical_address(const void *address)
+{
+	const __u64 pfn_mask = (1ULL << 55) - 1;
+
+	must(!read_signal(address) && is_present(address));
+	return pages(pagemap_entry(address) & pfn_mask) + (uintptr_t)address % pages(1);
 }
 
 int hold_in_pipe(void *data, size_t bytes)
@@ -198,6 +265,24 @@ int write_text(const char *path, const char *text)
 	if (fd < 0)
 		return -errno;
 	return close_after(fd, write(fd, text, strlen(text)));
+}
+
+pid_t process_named(const char *name)
+{
+	glob64_t files;
+	pid_t pid = 0;
+
+	must(!glob64("/proc/[0-9]*/comm", 0, NULL, &files));
+	for (char **path = files.gl_pathv; *path && !pid; path++) {
+		char text[64];
+
+		if (!read_text(*path, text, sizeof(text)) && !strcmp(text, name))
+			pid = (pid_t)strtol(*path + strlen("/proc/"), NULL, 10);
+	}
+	globfree64(&files);
+	if (!pid)
+		die("no process is named %s", name);
+	return pid;
 }
 
 void become(uid_t uid)

@@ -37,6 +37,14 @@ bool nap_unless_overdue(__u64 since_ns);
 __u64 now_ns(void);
 bool readable(int fd, int timeout_ms);
 
+/* Whether a line of @text matches an extended regular expression. If not, both are shown. */
+__attribute__((format(printf, 2, 3))) bool matches(const char *text, const char *format, ...);
+/* Adds up the numbers that follow @label wherever it starts a line of a file, blanks aside. */
+__u64 sum_of(const char *path, const char *label);
+
+/* How many bytes of RAM lie from @start up to @end. Needs CAP_SYS_ADMIN. */
+__u64 ram_between(__u64 start, __u64 end);
+
 /* That many pages, in bytes. */
 __u64 pages(__u64 count);
 /* Zeroed memory that stays shared across fork(). */
@@ -51,6 +59,8 @@ bool is_zero(const void *data, size_t bytes);
 /* The signal that touching the byte raises, or 0. */
 int read_signal(const void *address);
 int write_signal(void *address);
+/* Whether the page tables hold the page, which is not touched. */
+bool is_present(const void *address);
 /* By /proc/self/pagemap, after touching the page. Needs CAP_SYS_ADMIN. */
 __u64 physical_address(const void *address);
 
@@ -61,6 +71,7 @@ int hold_in_pipe(void *data, size_t bytes);
 int read_text(const char *path, char *text, size_t size);
 int write_text(const char *path, const char *text);
 
+pid_t process_named(const char *name);
 /* Gives up root and every capability for good. */
 void become(uid_t uid);
 

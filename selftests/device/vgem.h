@@ -1,0 +1,11 @@
+/* SPDX-License-Identifier: MIT */
+/* vgem, the kernel's virtual graphics device, as an importer of dma-bufs. */
+#ifndef VGEM_H
+#define VGEM_H
+
+/* Returns a descriptor, or -1 if the kernel has no vgem. */
+int vgem_open(void);
+/* Attaches and maps the buffer, until vgem's descriptor is closed. */
+int vgem_import(int vgem, int dmabuf);
+
+#endif
