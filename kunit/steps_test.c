@@ -18,7 +18,7 @@
 #define MOST_WORK_GROWTH 3
 
 /* Basic blocks depend on the compiler and its checkers, so this is not meant to be tight. */
-#define MOST_WORK_A_STEP 32
+#define MOST_WORK_A_STEP 24
 
 static void play(struct rig *rig, const struct worst_input *input, u32 blocks)
 {
@@ -89,10 +89,16 @@ static const struct {
 	const char *policy;
 	u32 steps[NR_TRIALS];
 } limits[] = {
-	{ "address-ordered", { 16, 22, 68 } }, { "best-fit", { 22, 32, 80 } },
-	{ "knuth", { 12, 17, 80 } },           { "estranged", { 34, 50, 120 } },
-	{ "tree-first-fit", { 21, 36, 35 } },  { "tree-best-fit", { 21, 36, 35 } },
-	{ "segregated", { 17, 19, 17 } },
+	/* clang-format off */
+	{ "address-ordered", { 7, 11, 34 } },
+	{ "best-fit", { 20, 30, 75 } },
+	{ "knuth", { 12, 17, 72 } },
+	{ "estranged", { 32, 47, 112 } },
+	{ "double-buddy", { 17, 32, 58 } },
+	{ "tree-first-fit", { 18, 33, 33 } },
+	{ "tree-best-fit", { 18, 33, 33 } },
+	{ "segregated", { 16, 18, 16 } },
+	/* clang-format on */
 };
 
 static void expect_steps(struct rig *rig, enum trial trial, u64 stated)
