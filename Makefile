@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: MIT
 B ?= build
-KDIR ?= /lib/modules/$(shell uname -r)/build
+KDIR ?= $(or $(KERNEL_SRC),/lib/modules/$(shell uname -r)/build)
 PREFIX ?= /usr/local
 BINDIR ?= $(PREFIX)/bin
 LIBDIR ?= $(PREFIX)/lib
@@ -17,12 +17,17 @@ AR := $(CROSS_COMPILE)ar
 endif
 PKG_CONFIG ?= pkg-config
 CFLAGS ?= -O2 -g
-WERROR ?= -Werror
+# The tests set this to -Werror. A newer compiler's warning must not stop a user's build.
+WERROR ?=
 LANGUAGE_FLAGS := -std=gnu11 -D_GNU_SOURCE -Imodule -Iuapi -Iuserlib -Wall -Wextra
 COMPILE = $(CC) $(LANGUAGE_FLAGS) $(WERROR) -MMD -MP $(CPPFLAGS) $(CFLAGS)
 
 .DELETE_ON_ERROR:
-.PHONY: tools examples module packages demo test test-all mutants coverage lint bench published clean help FORCE
+.PHONY: tools examples module modules modules_install packages demo
+.PHONY: test test-all mutants coverage lint bench published clean help FORCE
+
+# Yocto's module class names the kernel, and no target.
+.DEFAULT_GOAL := $(if $(KERNEL_SRC),modules,tools)
 
 tools: ## build buddyctl and libbuddyarena in build/; needs no kernel
 examples: ## build the library's examples in build/examples/
@@ -32,8 +37,14 @@ module: ## build buddy_arena.ko against KDIR (by default, the running kernel)
 		$(if $(CROSS_COMPILE),CROSS_COMPILE=$(CROSS_COMPILE))
 	cp '$(B)/module/kdir/buddy_arena.ko' .
 
+modules: ## run Kbuild in place against KERNEL_SRC, with all other variables passed on
+modules_install: modules ## the same, and then Kbuild's own installation
+modules modules_install:
+	$(MAKE) -C '$(KDIR)' M='$(CURDIR)' $@
+
 install: ## install the tools, the module and its udev rule; honours PREFIX and DESTDIR
 install-tools: ## install only buddyctl, the library, its headers and the manual pages
+install-python: ## install the Python package in PYTHONDIR
 
 packages: ## build the Debian packages in build/packages/
 	@scripts/build-packages
@@ -42,7 +53,7 @@ demo: ## run a real program's buffers through the device, in a guest
 	@scripts/demo
 
 test: ## run the tests; T='SUITE...' picks some (see selftests/run --help)
-	@selftests/run $(T)
+	@set -f && selftests/run $$T
 
 test-all: ## run the tests on every kernel and architecture, and both ways of installing
 	@selftests/run all
@@ -63,11 +74,12 @@ published: ## rerun the papers' experiments on our traces
 	@bench/published
 
 clean: ## remove what was built; cached kernels stay
-	rm -rf '$(B)' buddy_arena.ko
+	rm -rf '$(B)' *.ko *.o .*.o *.mod *.mod.c .*.cmd Module.symvers modules.order
+	find module \( -name '*.o' -o -name '.*.cmd' \) -delete
 
 help: ## list these targets
-	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1|\2/p' Makefile | \
-		awk -F'|' '{ printf "make %-14s %s\n", $$1, $$2 }'
+	@sed -n 's/^\([a-z_-]*\):.*## \(.*\)/\1|\2/p' Makefile | \
+		awk -F'|' '{ printf "make %-15s %s\n", $$1, $$2 }'
 
 -include userlib/build.mk tools/buddyctl/build.mk selftests/build.mk bench/build.mk
 include packaging/install.mk
