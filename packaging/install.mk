@@ -1,13 +1,21 @@
 # SPDX-License-Identifier: MIT
 DATADIR ?= $(PREFIX)/share
 UDEVDIR ?= $(PREFIX)/lib/udev
+SYSTEMDDIR ?= $(PREFIX)/lib/systemd
+LIBEXECDIR ?= $(PREFIX)/libexec
+PYTHONDIR ?= $(shell python3 -c 'import sysconfig; print(sysconfig.get_path("purelib"))')
 DKMSDIR ?= /usr/src/buddy-arena-$(VERSION)
 MANUAL := $(wildcard tools/buddyctl/*.1 userlib/man/*.[1-8])
 
 # install_data DIR FILE...
 install_data = install -D -m 644 -t '$(DESTDIR)$(1)' $(2)
 
-.PHONY: install install-tools install-module install-config install-dkms
+# install_relocated DIR NAME: a file of packaging/, whose text has the paths of PREFIX=/usr.
+install_relocated = install -d '$(DESTDIR)$(1)' && \
+	sed 's|/usr/libexec/|$(LIBEXECDIR)/|; s|/usr/bin/buddyctl|$(BINDIR)/buddyctl|' packaging/$(2) \
+		>'$(DESTDIR)$(1)/$(2)' && chmod 644 '$(DESTDIR)$(1)/$(2)'
+
+.PHONY: install install-tools install-module install-config install-python install-dkms
 
 install: install-tools install-module install-config
 
@@ -28,24 +36,29 @@ install-tools: tools
 	install -D -m 644 tools/buddyctl/buddyctl.bash \
 		'$(DESTDIR)$(DATADIR)/bash-completion/completions/buddyctl'
 ifeq ($(DESTDIR),)
-	[ "$$(id -u)" != 0 ] || /sbin/ldconfig
+	[ "$$(id -u)" != 0 ] || PATH=$$PATH:/sbin:/usr/sbin ldconfig || true
 endif
 
 # Modules live under /lib/modules whatever the prefix.
 install-module: module
-	release=$$(/sbin/modinfo -F vermagic buddy_arena.ko | cut -d' ' -f1) && [ "$$release" ] && \
+	PATH=$$PATH:/sbin:/usr/sbin && release=$$(modinfo -F vermagic buddy_arena.ko | cut -d' ' -f1) && [ "$$release" ] && \
 	$(call install_data,/lib/modules/'"$$release"'/updates,buddy_arena.ko) \
-	$(if $(DESTDIR),,&& /sbin/depmod "$$release")
+	$(if $(DESTDIR),,&& depmod "$$release")
 
 install-config:
-	$(call install_data,$(UDEVDIR)/rules.d,packaging/70-buddy-arena.rules)
+	install -D -t '$(DESTDIR)$(LIBEXECDIR)/buddy-arena' packaging/camera-heaps
+	$(call install_relocated,$(UDEVDIR)/rules.d,70-buddy-arena.rules)
+	$(call install_relocated,$(SYSTEMDDIR)/system,buddy-arena-camera.service)
 	install -D -m 644 packaging/sysusers.conf '$(DESTDIR)$(PREFIX)/lib/sysusers.d/buddy-arena.conf'
 	install -D -m 644 packaging/modprobe.conf \
 		'$(DESTDIR)$(DATADIR)/doc/buddy-arena/examples/buddy-arena.conf'
 	$(call install_data,$(DATADIR)/doc/buddy-arena/examples,$(wildcard module/dt/*))
 
+install-python:
+	$(call install_data,$(PYTHONDIR)/buddyarena,$(wildcard $(addprefix userlib/python/buddyarena/,*.py py.typed)))
+
 install-dkms:
-	$(call install_data,$(DKMSDIR),Kbuild)
-	$(foreach dir,module module/core $(addprefix module/core/,defrag lib policy) uapi, \
-		$(call install_data,$(DKMSDIR)/$(dir),$(wildcard $(dir)/*.[ch] $(dir)/Kbuild)) &&) true
+	for file in $$(find Kbuild module uapi \( -name '*.[ch]' -o -name Kbuild \) ! -name '*.mod.c'); do \
+		install -D -m 644 $$file '$(DESTDIR)$(DKMSDIR)'/$$file || exit; \
+	done
 	sed 's/#MODULE_VERSION#/$(VERSION)/' packaging/dkms.conf >'$(DESTDIR)$(DKMSDIR)/dkms.conf'

@@ -24,7 +24,23 @@ installed() {
 
 loads_nothing() {
 	! find "$root" -path '*modules-load.d*' -o -path '*/modprobe.d/*' | grep . &&
-		! grep -rE '^[^#]*(modprobe|insmod|RUN)' "$root" --include='*.rules' --include='p*inst'
+		! grep -rE '^[^#]*(modprobe|insmod|kmod)' "$root" --include='*.rules' --include='*.service' \
+			--include=camera-heaps --include='p*inst'
+}
+
+# runs_what_is_installed: each program of ours that a rule or a unit names.
+runs_what_is_installed() {
+	local programs
+
+	mapfile -t programs < <(find "$root" \( -name '*.rules' -o -name '*.service' \) -exec \
+		grep -hEo '/[a-z/-]*/(buddyctl|camera-heaps)' {} + | sort -u)
+	((${#programs[@]} == 2)) && [[ -x $root${programs[0]} && -x $root${programs[1]} ]]
+}
+
+# imports PYTHONDIR LIBDIR
+imports() {
+	LD_LIBRARY_PATH=$root/$2 PYTHONPATH=$root/$1 logged python3 -B -c 'import buddyarena' &&
+		installed "$1/buddyarena/py.typed"
 }
 
 # build_client LIBDIR

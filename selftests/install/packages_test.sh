@@ -25,14 +25,24 @@ dkms_builds() {
 		--sourcetree "$root/usr/src" --dkmstree "$tmp/dkms" --installtree "$tmp/modules"
 }
 
+driver_builds() {
+	cp -r "$root"/usr/src/buddy-arena-* "$tmp/source" &&
+		logged make -C "$headers" "M=$tmp/source/module/examples" CONFIG_DEBUG_INFO_BTF_MODULES= \
+			"KBUILD_EXTRA_SYMBOLS=$(find "$tmp/dkms" -path '*/module/Module.symvers')" &&
+		[[ $(modinfo -F depends "$tmp"/source/module/examples/*.ko) == *buddy_arena* ]]
+}
+
 check "the packages build" logged scripts/build-packages "$tmp/packages"
 check "lintian finds no error" logged lintian --allow-root --fail-on error "$tmp"/packages/*.changes
 check "the packages unpack" unpack
 check "they have every part" installed usr/bin/buddyctl "$libdir"/libbuddyarena.{a,so,so.1} \
-	lib/udev/rules.d/'*' usr/share/{bash-completion/completions/buddyctl,doc/'*'/examples/buddy-arena.conf} \
+	usr/share/{bash-completion/completions/buddyctl,doc/'*'/examples/buddy-arena.conf} \
 	usr/share/man/{man1/buddyctl.1,man3/buddyarena_alloc.3,man4/buddy_arena.4}.gz
 check "nothing loads the module" loads_nothing
+check "the rules and the unit run what is installed" runs_what_is_installed
+check "the Python package imports" imports usr/lib/python3/dist-packages "$libdir"
 check "DKMS builds the module against Debian's headers" dkms_builds
+check "another driver builds against the packaged header" driver_builds
 check "a program builds with pkg-config" build_client "$libdir"
 check "the packaged module, tool and library run a trace" \
 	replays "$(find "$tmp/dkms" -path '*/module/buddy_arena.ko*')" usr/bin/buddyctl "$libdir"

@@ -37,6 +37,9 @@ check "every part is under PREFIX" installed "$prefix"/{bin/buddyctl,lib/libbudd
 	"$prefix"/{include/buddy{,_}arena.h,lib/udev/rules.d/'*',share/bash-completion/completions/buddyctl} \
 	"$prefix"/share/man/{man1/buddyctl.1,man3/buddyarena_alloc.3,man4/buddy_arena.4}
 check "nothing loads the module" loads_nothing
+check "the rules and the unit run what is installed" runs_what_is_installed
+check "make install-python" clone_make install-python "DESTDIR=$root" PYTHONDIR=/python
+check "the Python package imports" imports python "$prefix/lib"
 check "the headers compile as C11" compiles gcc -x c -std=c11
 check "the headers compile as C++" compiles g++ -x c++ -std=c++11
 check "CROSS_COMPILE is honoured, even after a native build" cross_installs
