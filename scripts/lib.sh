@@ -6,6 +6,7 @@ TOP=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 BUILD=$(cd "$TOP" && realpath -m "${B:-build}")
 CACHE=$(realpath -m "${BUDDY_ARENA_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/buddy-arena}")
 JOBS=${JOBS:-$(nproc)}
+KEYRING=/usr/share/keyrings/debian-archive-keyring.gpg
 PATH=$PATH:/usr/sbin:/sbin
 export TOP BUILD CACHE
 
@@ -85,16 +86,21 @@ triplet() {
 debian_sources() {
 	# shellcheck disable=SC2016
 	apt-get indextargets --no-release-info --format '$(REPO_URI) $(RELEASE)' 'Component: main' 2>/dev/null |
-		grep -E ' (bookworm|trixie|forky|sid|(old|un)?stable|testing)(-security)?$' | sort -u
+		grep -E '( (bookworm|trixie|forky|sid)|debian.* ((old|un)?stable|testing))(-security)?$' | sort -u
 }
 
-need_debian() {
-	[[ $(debian_sources) ]] || die "$(
+is_debian() {
+	[[ -e $KEYRING && $(debian_sources) ]]
+}
+
+# die_without_debian WHAT_IS_NEEDED
+die_without_debian() {
+	die "$(
 		cat <<-EOF
-			this needs Debian 12 or 13, from whose archive come the guests' kernels and the test harness.
+			this needs Debian 12 or 13, for $1.
 			A Debian container will do. These work on any distribution:
-			  make tools, examples, install-tools   with make, gcc or clang, and the C library's headers
-			  make module, install                  with the kernel's headers and kmod as well
+			  make tools, examples, install-tools  with make, gcc or clang, and Linux's and libc's headers
+			  make module, install                 with bash, flock, kmod and the kernel's build tree too
 		EOF
 	)"
 }

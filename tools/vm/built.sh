@@ -24,8 +24,7 @@ newest_source() {
 	done < <(grep -Ex "linux-source-$2" <<<"$listed" | while read -r package; do
 		private_apt "$1" apt-cache madison "$package"
 	done | sort -b -k 3,3 -urV)
-	die "Debian's mirror has no linux-source-$2 for $1; is it reachable, and is" \
-		"Debian's security archive among apt's sources?"
+	die "Debian's mirror has no linux-source-$2 for $1; is the mirror reachable?"
 }
 
 # Kconfig silently drops an option whose dependencies are not met.
@@ -71,11 +70,12 @@ build_kernel() {
 	rm -r "$obj"
 }
 
-# built_kernel NAME SOURCE_OPTION FRAGMENT...
+# built_kernel NAME SOURCE_OPTION FRAGMENT...: a later fragment overrides an earlier one.
 built_kernel() {
 	local name=$1 fragments=("${@:3}") options source dir
 
-	options=$(cd "$CONFIGS" && grep -h ^CONFIG_ "${fragments[@]/%/.config}" | LC_ALL=C sort -u)
+	options=$(cd "$CONFIGS" && grep -h ^CONFIG_ "${fragments[@]/%/.config}" |
+		awk -F= '{ last[$1] = $0 } END { for (name in last) print last[name] }' | LC_ALL=C sort)
 	source=$("$TOP/tools/vm/kernel" "$2")
 	dir=$CACHE/$name-${source##*/source-}-$(digest "$options")
 	cached "$dir" build_kernel "$name" "$(kernel_arch "$name")" "$source" "$options"

@@ -4,8 +4,6 @@
 # private, so this needs no root and works for any release and architecture. LISTS names
 # both, as in trixie-armhf.
 
-KEYRING=/usr/share/keyrings/debian-archive-keyring.gpg
-
 # private_apt LISTS PROGRAM ARG...
 private_apt() {
 	local state=$CACHE/apt/$1 arch=${1#*-}
@@ -22,8 +20,10 @@ private_apt() {
 
 # sources RELEASE: that release, from the mirrors that this machine uses for its own.
 sources() {
-	local uri suite
+	local uri suite own
 
+	own=$(debian_sources)
+	[[ $own == *-security* ]] || own+=$'\n'$(sed -En 's|/? .*|-security any-security|p' <<<"$own")
 	while read -r uri suite; do
 		case $1:$suite in
 		bookworm:*-security) echo "$uri $1-security" ;;
@@ -31,14 +31,14 @@ sources() {
 		bookworm:*) echo "$uri $1" ;;
 		*) printf '%s\n' "$uri $1" "$uri $1-backports" ;;
 		esac
-	done < <(debian_sources) | sort -u | sed "s|.*|deb [signed-by=$KEYRING] & main|"
+	done <<<"$own" | sort -u | sed "s|.*|deb [signed-by=$KEYRING] & main|"
 }
 
 update_lists() {
 	local state=$CACHE/apt/$1 output
 
 	! newer_than 60 "$state/updated" || return 0
-	need_debian
+	is_debian || die_without_debian "the kernels in its archive"
 	mkdir -p "$state/lists/partial"
 	sources "${1%%-*}" >"$state/sources.list"
 	# A source that is not Debian's fails, and must not stop us: a missing package will.

@@ -102,6 +102,5 @@ newest_kernel() {
 		try_cached "$CACHE/linux-$release" fetch_kernel "$1" "$release"
 		[[ ! -d $CACHE/linux-$release ]] || { echo "$CACHE/linux-$release" && return; }
 	done
-	die "Debian's mirror has no whole kernel like $2 for $1; is it reachable, and is" \
-		"Debian's security archive among apt's sources?"
+	die "Debian's mirror has no whole kernel like $2 for $1; is the mirror reachable?"
 }
