@@ -153,15 +153,6 @@ static int alloc_object(struct buddyarena_heap *heap, const struct buddyarena_he
 	return 0;
 }
 
-static ba_noinline int alloc_locked(struct buddyarena_heap *heap,
-				    const struct buddyarena_heap_request *request,
-				    struct buddyarena_object *object)
-{
-	int err = request && object ? enter(heap, CHANGE) : -EFAULT;
-
-	return err ? err : leave(heap, alloc_object(heap, request, object));
-}
-
 /* Whether a request is valid, and asks for nothing but a size that the heap could hold. */
 static bool is_plain(const struct buddyarena_heap *heap,
 		     const struct buddyarena_heap_request *request)
@@ -173,20 +164,41 @@ static bool is_plain(const struct buddyarena_heap *heap,
 	return !extras && request->size - 1 < heap->bytes;
 }
 
+/* Most requests are plain and find room. Returns false, with nothing changed, for the others. */
+static ba_inline bool alloc_plain(struct buddyarena_heap *heap,
+				  const struct buddyarena_heap_request *request,
+				  struct buddyarena_object *object)
+{
+	struct ba_range block;
+
+	if (ba_unlikely(!is_plain(heap, request) || !heap->first_free))
+		return false;
+	block = heap->calls.alloc(heap->arena, ((request->size - 1) >> heap->granule_order) + 1, 0);
+	if (ba_unlikely(!block.granules))
+		return false;
+	add_object(heap, block, 0, request, object);
+	return true;
+}
+
+static ba_noinline int alloc_locked(struct buddyarena_heap *heap,
+				    const struct buddyarena_heap_request *request,
+				    struct buddyarena_object *object)
+{
+	int err = request && object ? enter(heap, CHANGE) : -EFAULT;
+
+	if (err)
+		return err;
+	return leave(heap,
+		     alloc_plain(heap, request, object) ? 0 : alloc_object(heap, request, object));
+}
+
 int buddyarena_heap_alloc(struct buddyarena_heap *heap,
 			  const struct buddyarena_heap_request *request,
 			  struct buddyarena_object *object)
 {
-	struct ba_range block;
-
-	if (!request || !heap || !is_quiet(heap) || !object ||
-	    ba_unlikely(!is_plain(heap, request) || !heap->first_free))
-		return alloc_locked(heap, request, object);
-	block = heap->calls.alloc(heap->arena, ((request->size - 1) >> heap->granule_order) + 1, 0);
-	if (ba_unlikely(!block.granules))
-		return alloc_locked(heap, request, object);
-	add_object(heap, block, 0, request, object);
-	return 0;
+	if (heap && request && is_quiet(heap) && object && alloc_plain(heap, request, object))
+		return 0;
+	return alloc_locked(heap, request, object);
 }
 
 static ba_noinline int free_locked(struct buddyarena_heap *heap, uint64_t handle)

@@ -24,6 +24,7 @@
 #define ba_log2(word) ((u32)__fls(word))
 #define ba_popcount(word) ((u32)hweight64(word))
 #define ba_relax() cond_resched()
+#define ba_hide(variable) OPTIMIZER_HIDE_VAR(variable)
 #define ba_require(condition) ((void)WARN_ON_ONCE(!(condition)))
 
 #else
@@ -48,6 +49,7 @@ typedef uint64_t u64;
 #define ba_log2(word) (31 ^ (u32)__builtin_clz(word))
 #define ba_popcount(word) ((u32)__builtin_popcountll(word))
 #define ba_relax() ((void)0)
+#define ba_hide(variable) __asm__("" : "+r"(variable))
 #define ba_require(condition) assert(condition)
 
 /* These only tune the code. Other C libraries go without, and so does measuring coverage. */

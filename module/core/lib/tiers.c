@@ -31,17 +31,9 @@ void ba_tiers_lay_out(struct ba_tiers *set, struct ba_layout *layout, u32 units,
 	}
 }
 
-static struct ba_range leave(u32 *lowest, u32 index, struct ba_bitmap *others,
-			     struct ba_range result)
+static inline void unfile(struct ba_tier *tier, u32 index, size_t run)
 {
-	ba_ranked_remove(lowest, others, index);
-	return result;
-}
-
-static inline struct ba_range unfile(struct ba_tier *tier, u32 index, size_t run,
-				     struct ba_range result)
-{
-	return leave(&tier->lowest[run], index, &tier->others[run], result);
+	ba_ranked_remove(&tier->lowest[run], &tier->others[run], index);
 }
 
 struct ba_range ba_tier_demote(struct ba_tier *tier, u32 index, u64 word, struct ba_range result)
@@ -55,7 +47,8 @@ struct ba_range ba_tier_demote(struct ba_tier *tier, u32 index, u64 word, struct
 	} else {
 		tier->ranks[index] = 0;
 	}
-	return unfile(tier, index, old, result);
+	unfile(tier, index, old);
+	return result;
 }
 
 /* A word is wholly free, so it becomes one bit of the tier above. */
@@ -68,7 +61,7 @@ static void join(struct ba_tier *tier, u32 index)
 		tier->ranks[index] = 0;
 		tier->whole = ba_min(tier->whole, index);
 		ba_assert(rank);
-		unfile(tier, index, rank - 1, BA_NO_RANGE);
+		unfile(tier, index, rank - 1);
 		tier++;
 		if (~(tier->words[index >> 6] | ba_bit(index)))
 			break;
@@ -89,7 +82,7 @@ void ba_tier_promote(struct ba_tier *tier, u32 index, u64 word)
 		run++;
 	ba_tier_file(tier, index, run);
 	if (rank)
-		unfile(tier, index, rank - 1, BA_NO_RANGE);
+		unfile(tier, index, rank - 1);
 }
 
 /* Whether word @index, which is zero, is wholly free. The first word above it that is not knows. */

@@ -96,10 +96,13 @@ void ba_tier_promote(struct ba_tier *tier, u32 index, u64 word);
 static inline u32 ba_tier_lowest_word(const struct ba_tier *tier, size_t run)
 {
 	const u32 *lowest = &tier->lowest[run];
+	u32 first = ba_min(lowest[0], lowest[1]), second = ba_min(lowest[2], lowest[3]);
 
 	ba_step(tier);
-	return ba_min(ba_min(ba_min(lowest[0], lowest[1]), ba_min(lowest[2], lowest[3])),
-		      ba_min(lowest[4], lowest[5]));
+	/* Left in the open, all six are compiled into one chain, which takes longer. */
+	ba_hide(first);
+	ba_hide(second);
+	return ba_min(ba_min(first, second), ba_min(lowest[4], lowest[5]));
 }
 
 /* The lowest word that is wholly free, or BA_NO_WORD. As an arena fills, the bound names it. */
@@ -148,7 +151,8 @@ static inline struct ba_holder ba_tier_split(struct ba_tier *tier, u32 index, u6
 		ba_step(tier);
 		ba_assert(!tier->ranks[index] && tier->whole <= index);
 		tier->words[index] = ~bits;
-		tier->whole += tier->whole == index;
+		if (tier->whole == index)
+			tier->whole++;
 		ba_tier_file(tier++, index, BA_WORD_ORDERS - 1);
 		if (tier->words[index >> 6])
 			return (struct ba_holder){ tier, index, climb };

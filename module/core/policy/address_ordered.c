@@ -119,11 +119,13 @@ static ba_inline struct ba_range alloc(struct ba_arena *arena, u32 granules, u32
 	static const u8 runs[32] = { 0, 1, 2, 2, 3, 3, 3, 3, 4, 4, 4, 4, 4, 4, 4, 4,
 				     5, 5, 5, 5, 5, 5, 5, 5, 5, 5, 5, 5, 5, 5, 5, 5 };
 
-	if (ba_likely(!flags && granules <= 32))
+	if (ba_unlikely(flags))
+		return alloc_any(arena, granules, flags);
+	if (ba_likely(granules <= 32))
 		return alloc_in(arena, 0, runs[granules - 1], counted);
-	if (!flags && granules <= 32 * 64)
+	if (granules <= 32 * 64)
 		return alloc_in(arena, 1, runs[(granules - 1) / 64], counted);
-	return alloc_any(arena, granules, flags);
+	return alloc_any(arena, granules, 0);
 }
 
 struct ba_range ba_ordered_alloc(struct ba_arena *arena, u32 granules, u32 flags)

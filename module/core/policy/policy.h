@@ -81,15 +81,18 @@ static inline void ba_count_alloc(struct ba_arena *arena, u32 joins, u32 remaind
 
 	if (ba_likely(!stats))
 		return;
-	if (joins)
-		stats->served_by_join++;
-	else if (remainders)
-		stats->served_by_split++;
-	else
-		stats->served_at_once++;
 	stats->searched_nodes += searched;
 	if (searched > stats->searched_most)
 		stats->searched_most = searched;
+	if (!joins && !remainders) {
+		stats->served_at_once++;
+		stats->free_chunks--;
+		return;
+	}
+	if (joins)
+		stats->served_by_join++;
+	else
+		stats->served_by_split++;
 	ba_count_chunks(arena, remainders, joins + 1);
 }
 
