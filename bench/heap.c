@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
-/* Each operation of the core and of three mallocs in userspace, timed alone. */
+/* Each operation of the library's heap and of three mallocs in userspace, timed alone. */
+#include <buddyarena.h>
 #include <dlfcn.h>
 #include <err.h>
 #include <limits.h>
@@ -23,7 +24,7 @@ struct contender {
 };
 
 union slot {
-	struct ba_range range;
+	u64 handle;
 	void *memory;
 };
 
@@ -39,20 +40,19 @@ static u64 clock_cost_ns(void)
 	return median(samples, LENGTH(samples));
 }
 
-static u64 core_op_ns(struct ba_arena *arena, u32 granules, union slot *slot)
+static u64 heap_op_ns(struct buddyarena_heap *heap, u32 granules, union slot *slot)
 {
-	u64 start_ns;
+	struct buddyarena_heap_request request = { .size = (u64)granules * GRANULE_BYTES };
+	struct buddyarena_object object = {};
+	u64 start_ns = now_ns(), ns;
+	int error = granules ? buddyarena_heap_alloc(heap, &request, &object) :
+			       buddyarena_heap_free(heap, slot->handle);
 
-	if (granules) {
-		start_ns = now_ns();
-		slot->range = ba_alloc(arena, granules, 0);
-		return now_ns() - start_ns;
-	}
-	if (!slot->range.granules)
+	ns = now_ns() - start_ns;
+	if (error)
 		errx(2, "a request was refused");
-	start_ns = now_ns();
-	ba_free(arena, slot->range);
-	return now_ns() - start_ns;
+	slot->handle = object.handle;
+	return ns;
 }
 
 static u64 malloc_op_ns(const struct contender *contender, u32 granules, union slot *slot)
@@ -71,27 +71,33 @@ static u64 malloc_op_ns(const struct contender *contender, u32 granules, union s
 
 static void play(const struct contender *contender, const struct ops *ops, u64 *least_ns)
 {
-	struct ba_config config = { .policy = contender->policy,
-				    .granules = 2 * ops->peak_granules };
-	void *metadata = contender->policy ? xcalloc(1, ba_arena_bytes(&config)) : NULL;
+	struct buddyarena_heap_config config = {
+		.bytes = 2ULL * ops->peak_granules * GRANULE_BYTES,
+		.policy = contender->name,
+	};
 	union slot *slots = xcalloc(ops->nr_slots, sizeof(*slots));
 
+	/* Every pass has the same metadata, so only the first meets page faults. */
+	if (contender->policy && !buddyarena_heap_metadata_bytes(&config, &config.metadata_bytes))
+		config.metadata = xcalloc(1, config.metadata_bytes);
 	for (int pass = 0; pass < PASSES; pass++) {
-		struct ba_arena *arena =
-			contender->policy ? ba_arena_init(metadata, &config) : NULL;
+		struct buddyarena_heap *heap = NULL;
 
+		if (contender->policy && buddyarena_heap_create(&config, &heap))
+			errx(2, "cannot make a heap for %s", ops->name);
 		for (u32 i = 0; i < ops->count; i++) {
 			const struct bench_op *op = &ops->list[i];
 			u64 ns = contender->policy ?
-					 core_op_ns(arena, op->granules, &slots[op->slot]) :
+					 heap_op_ns(heap, op->granules, &slots[op->slot]) :
 					 malloc_op_ns(contender, op->granules, &slots[op->slot]);
 
 			if (!pass || ns < least_ns[i])
 				least_ns[i] = ns;
 		}
+		buddyarena_heap_destroy(heap);
 	}
 	free(slots);
-	free(metadata);
+	free(config.metadata);
 }
 
 static void heap_row(const struct contender *contender, const struct ops *traces)
@@ -160,7 +166,7 @@ void table_heap(void)
 			heap_row(&(struct contender){ .name = (*policy)->name, .policy = *policy },
 				 traces);
 	heap_row(&(struct contender){ "glibc", NULL, malloc, free }, traces);
-	library_row("mimalloc", "libmimalloc.so.2", traces);
+	library_row("mimalloc", "libmimalloc.so", traces);
 	library_row("jemalloc", "libjemalloc.so.2", traces);
 
 	for (int i = 0; i < options.nr_traces; i++)

@@ -5,23 +5,33 @@
 def fixed: . * 100 | round | "\(. / 100 | floor).\(. % 100 + 100 | tostring | .[1:])";
 
 # A ratio for each trace, and then for their geometric mean.
-def ratios(f): [.traces[], . | .ns_per_op | f];
+def ratios(f): [.traces[], . | f];
 
-def row($name; $ratios; $limit):
-	[$name, ($ratios[] | fixed)] +
+def row($calls; $name; $ratios; $limit):
+	[$calls, $name, ($ratios[] | fixed)] +
 	if $limit then ["at most \($limit)", if $ratios[-1] <= $limit then "yes" else "**no**" end]
 	else ["", ""] end;
 
+def policy_row($calls; way; $policy; $limit):
+	row($calls; "`\($policy)`"; ratios(way.times_malloc[$policy]); $limit);
+
 .[0] as $glibc
-| ($glibc | ratios(.["address-ordered"] / .malloc)) as $yardstick
-| ($buddies | split(" ") | min_by($glibc.ns_per_op[.] // infinite)) as $fastest
-| ["Allocator", ($glibc.traces[].trace | sub(".*/"; "")), "Geometric mean", "Target", "Met"] as $head
+| "address-ordered" as $default
+| ($glibc | ratios(.heap.times_malloc[$default])) as $yardstick
+| ($buddies | split(" ") | min_by($glibc.heap_no_lock.times_malloc[.] // infinite)) as $fastest
+| ["Calls", "Allocator", ($glibc.traces[].trace | sub(".*/"; "")), "Geometric mean", "Target", "Met"] as $head
 | $head, ($head | map("---")),
-	row("`address-ordered`"; $yardstick; 1.1),
-	row("`\($fastest)`, the fastest buddy policy"; $glibc | ratios(.[$fastest] / .malloc); 0.7),
-	($glibc.times_malloc | keys_unsorted[] | select(. != "address-ordered" and . != $fastest)
-		| . as $name | row("`\($name)`"; $glibc | ratios(.[$name] / .malloc); null)),
+	($glibc
+		| policy_row("heap, by default"; .heap; $default; 1.7),
+		policy_row("heap, with a second thread"; .heap_threaded; $default; null),
+		policy_row("heap, no lock or defragmenter"; .heap_no_lock; $default; 1.3),
+		((.times_malloc | keys_unsorted[] | select(. != $default)) as $policy
+			| policy_row("heap, no lock or defragmenter"; .heap_no_lock; $policy;
+				if $policy == $fastest then 1.0 else null end)),
+		(($default, $fastest) as $policy
+			| policy_row("core, with counters"; .core_counted; $policy; null),
+			policy_row("core alone"; .; $policy; null))),
 	(["mimalloc", .[1]], ["jemalloc", .[2]]
-		| row(.[0]; [(.[1] | ratios(.malloc / .["address-ordered"])), $yardstick]
+		| row("`malloc`"; .[0]; [(.[1] | ratios(1 / .heap.times_malloc[$default])), $yardstick]
 			| transpose | map(.[0] * .[1]); null))
 | "| \(join(" | ")) |"

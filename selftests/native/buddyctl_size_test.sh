@@ -109,10 +109,22 @@ bench_has_every_policy() {
 }
 check "bench has every policy, a geometric mean, and names as text" bench_has_every_policy
 
+bench_times_every_way() {
+	local timed='[.heap, .heap_threaded, .heap_no_lock, ., .core_counted | .times_malloc.knuth | type]'
+
+	exits 0 bench traces/doubling.rep --policy knuth --json &&
+		gives "$timed | unique" '["number"]' && gives ".traces[0] | $timed | unique" '["number"]' &&
+		gives '.heap_threaded.ns_per_op.knuth > 0' true &&
+		exits 0 bench traces/doubling.rep --policy knuth --granule 8 --json && said 'only the core' &&
+		gives "$timed" '["null","null","null","number","number"]'
+}
+check "bench times the public calls and the core, and a heap only where there can be one" \
+	bench_times_every_way
+
 bench_without_malloc() {
 	echo "a 0 $((1 << 50))" >t
 	ASAN_OPTIONS+=:allocator_may_return_null=1 exits 0 bench t --granule 1G --policy knuth &&
-		said 'malloc cannot be timed' && same 'malloc - -' "$(grep ^malloc out | tr -s ' ')"
+		said 'malloc cannot be timed' && same 'malloc - - - - - - - - - -' "$(grep ^malloc out | tr -s ' ')"
 }
 check "bench shows no figure for what it cannot time" bench_without_malloc
 plan

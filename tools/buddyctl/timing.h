@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The cost of an operation in the core and in malloc, measured by the same loop. */
+/* The cost of an operation in the heap, in the core and in malloc, measured by the same loop. */
 #ifndef BUDDYCTL_TIMING_H
 #define BUDDYCTL_TIMING_H
 
@@ -7,8 +7,17 @@
 
 #define TIMING_MAX_OPS (1U << 22) /* a longer trace is timed on its start */
 
+/* Which calls a policy is timed through. */
+enum timed_calls {
+	TIME_CORE,
+	TIME_CORE_COUNTED, /* as the driver runs it */
+	TIME_HEAP, /* the library's public calls, as they are by default */
+	TIME_HEAP_NO_LOCK, /* and with no defragmenter */
+};
+
 struct timing {
 	struct setup setup; /* no policy stands for malloc; the defragmenter is not used */
+	enum timed_calls calls;
 	double ns_per_op; /* NAN if the trace is too large for it */
 	uint64_t ops; /* fewer than the trace has, if a pass took too long */
 	unsigned int passes;
