@@ -4,7 +4,8 @@
  *
  * It keeps its metadata apart, and touches the memory only to move an object, so new objects are
  * not zeroed. After set-up it never calls malloc(), and makes no system call unless two threads
- * meet at its lock. "The policy's time" is logarithmic or constant, but for the two list policies.
+ * meet at its lock. "The policy's time" is logarithmic or constant, but for the list policies and
+ * simple-segregated.
  */
 #include "buddyarena.h" /* before the guard, since it includes this file in turn */
 
@@ -13,7 +14,10 @@
 
 struct buddyarena_heap;
 
-/* An object at one moment. Its physical address is that of the heap's memory plus its offset. */
+/*
+ * An object at one moment. Its physical address is that of the heap's memory plus its offset. In a
+ * block from buddyarena_map(), that is aligned as its address is, up to the block's own alignment.
+ */
 struct buddyarena_object {
 	uint64_t handle; /* never 0, and never given out twice by one heap */
 	uint64_t offset; /* from the start of the heap's memory */
@@ -82,9 +86,10 @@ struct buddyarena_heap_request {
 };
 
 /*
- * With room it takes the policy's time; without, a plan and its copies. Fails with ENOSPC (too
- * little is free), EBUSY (no room can be made), EAGAIN (BUDDYARENA_NOWAIT), E2BIG (max_move_bytes),
- * ENFILE (max_objects), or EINVAL (size 0, or an alignment that is no power of two).
+ * With room it takes the policy's time; without, a plan and its copies, and for a heap's first plan
+ * a visit to each object. Fails with ENOSPC (too little is free), EBUSY (no room can be made),
+ * EAGAIN (BUDDYARENA_NOWAIT), E2BIG (max_move_bytes), ENFILE (max_objects), or EINVAL (size 0, or
+ * an alignment that is no power of two).
  */
 int buddyarena_heap_alloc(struct buddyarena_heap *heap,
 			  const struct buddyarena_heap_request *request,
@@ -95,10 +100,10 @@ int buddyarena_heap_free(struct buddyarena_heap *heap, uint64_t handle);
 
 /*
  * Change an object's size, keeping its handle, contents and alignment. It stays in place if it
- * shrinks, or if the memory after it is free (and, under a buddy policy, it is aligned to its new
- * size). Otherwise it moves, movable or not, and the callback is told. Other objects move for it
- * only if the new size fits beside the old. Fails as a request does, and with EBUSY if the object
- * is pinned and cannot stay. @object may be NULL.
+ * shrinks, or if the memory after it is free (and, under a buddy policy other than double-buddy, it
+ * is aligned to its new size). Otherwise it moves, movable or not, and the callback is told. Other
+ * objects move for it only if the new size fits beside the old. Fails as a request does, and with
+ * EBUSY if the object is pinned and cannot stay. @object may be NULL.
  */
 int buddyarena_heap_resize(struct buddyarena_heap *heap, uint64_t handle, uint64_t size,
 			   struct buddyarena_object *object);
