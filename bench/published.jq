@@ -22,3 +22,10 @@ def moved_in_peaks:
 	(if .moved_blocks == 0 then "none"
 	else .moved_bytes / .arena_bytes | if . < 0.0005 then "< 0.001" else places(3) end end)
 	+ refusals;
+
+# From the replays under an exact policy, address-ordered, double-buddy and simple-segregated.
+def rounding:
+	.[0] as $exact
+	| (.[1:3] | map(1 - $exact.granted_bytes / .granted_bytes)) as $losses
+	| ($losses[] | percent), ($losses[1] / $losses[0] | places(2)),
+		(.[1:][] | (.high_water_bytes / $exact.peak_live_bytes | places(2)) + refusals);
