@@ -44,10 +44,10 @@ counts_of_7() {
 check "nor below the use that Linux 7 reports" counts_of_7
 
 absurd_request() {
-	printf '= Start\n+ 0xa0 0x1000\n+ (nil) 0x1000000000000000\n' >t
-	exits 0 size t --json && gives .exact_peak_bytes 4096 && said 'that no arena could hold'
+	printf '= Start\n+ 0xa0 0x1000\n+ (nil) 0x10000000000\n' >t
+	exits 0 size t --json && gives .exact_peak_bytes 4096 && said 'too large to be a real need'
 }
-check "a failed request that no arena holds is left out" absurd_request
+check "a failed request for a TiB is left out" absurd_request
 
 # logs CONTENT EXPECTED [OPTION]...: as [pages needed, [cause, ...]]
 logs() {

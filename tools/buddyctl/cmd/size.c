@@ -6,6 +6,7 @@
 #include "../size/sizing.h"
 
 #define DEVICE_MAX_PAGES (1ULL << 30)
+#define MAX_FAILED_BYTES (1ULL << 36) /* a larger request is a probe or a fault, and no need */
 
 /* People trace a load because it fails, so its failed requests count unless they say otherwise. */
 static void read_trace(const struct options *given, struct trace *trace)
@@ -15,7 +16,8 @@ static void read_trace(const struct options *given, struct trace *trace)
 	if (options.without_failed && options.trace.with_failed)
 		die("give either --with-failed or --without-failed");
 	options.trace.with_failed = !options.without_failed;
-	options.trace.max_failed_bytes = options.granule.bytes * (BA_MAX_GRANULES / 4);
+	options.trace.max_failed_bytes =
+		min_u64(MAX_FAILED_BYTES, options.granule.bytes * (BA_MAX_GRANULES / 4));
 	options_read_trace(&options, 0, trace);
 }
 

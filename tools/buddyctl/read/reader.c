@@ -195,7 +195,7 @@ static void note_gaps(const struct reader *reader)
 		note_count(trace, trace->failed_requests - trace->counted_failures, "skipped",
 			   "failed allocation",
 			   reader->options->with_failed ?
-				   "that no arena could hold" :
+				   "too large to be a real need" :
 				   "in the capture; --with-failed counts those too");
 }
 

@@ -190,7 +190,7 @@ void print_recommendation(const struct sizing *sizing)
 				     explain_snapshot },
 	};
 
-	if (sizing->basis == BASIS_NONE)
+	if (!bases[sizing->basis].explain)
 		return;
 	printf("Recommended: %s, %s\n", human_bytes(sizing->recommended.bytes).text,
 	       bases[sizing->basis].kind);
