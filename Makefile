@@ -55,7 +55,7 @@ demo: ## run a real program's buffers through the device, in a guest
 test: ## run the tests; T='SUITE...' picks some (see selftests/run --help)
 	@set -f && selftests/run $$T
 
-test-all: ## run the tests on every kernel and architecture, and both ways of installing
+test-all: ## run the tests on every kernel and architecture, and each way of installing
 	@selftests/run all
 
 mutants: ## plant faults in the core, each of which KUnit must catch

@@ -18,6 +18,9 @@ $(KSELFTEST)/kselftest_harness.h:
 		cp "$$source"/tools/testing/selftests/kselftest.h \
 		   "$$source"/tools/testing/selftests/kselftest_harness.h $(@D)
 
+# clang blames our files for the parameters that the harness's macros leave unused.
+$(TEST_OBJ)/selftests/%.o: LANGUAGE_FLAGS += $(if $(findstring clang,$(CC)),-Wno-unused-parameter)
+
 $(TEST_OBJ)/%.o: %.c | $(KSELFTEST)/kselftest_harness.h
 	@mkdir -p $(@D)
 	$(COMPILE) -DBA_COUNT_STEPS -isystem $(KSELFTEST) -pthread -c -o $@ $<
