@@ -91,7 +91,7 @@ struct ba_plan {
  * @defrag: one that suits the arena's policy
  * @max_blocks: the most blocks that the map will hold
  * @seed: for defragmenters that choose at random; 0 in every default
- * @abandon: optional. Any thread may set this flag to make ba_plan_make() return NULL soon
+ * @abandon: optional. Any thread may set this flag to make a long ba_plan_make() return NULL
  */
 struct ba_planner_config {
 	struct ba_config arena;

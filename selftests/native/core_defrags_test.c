@@ -123,11 +123,50 @@ TEST(scavenge_changes_ends)
 	rig_finish(rig);
 }
 
-TEST(window_slides_only_the_lightest_run)
+TEST(window_slides_the_lightest_run_where_no_gap_holds_a_block)
 {
-	EXPECT_STREQ(exact("window", ".aaa..b.cc..", 3), ".aaab###cc..");
-	EXPECT_STREQ(exact("window", ".aaa..B.cc..", 3), ".aaa..Bcc###");
-	EXPECT_STREQ(exact("window", ".a.b.c.", 2), "a##b.c.");
+	EXPECT_STREQ(exact("window", ".aaa.bb.cccc.", 2), ".aaabb##cccc.");
+	EXPECT_STREQ(exact("window", ".aaa.BB.cccc.", 2), "aaa##BB.cccc.");
+}
+
+TEST(window_evicts_where_that_is_lighter)
+{
+	EXPECT_STREQ(exact("window", "..abbbbbb.", 3), "###bbbbbba");
+	EXPECT_STREQ(exact("window", "..aBBBBBB.", 3), "###BBBBBBa");
+	EXPECT_STREQ(exact("window", "..Abbbbbb.", 3), REFUSED);
+}
+
+TEST(window_gives_the_largest_block_the_tightest_gap_first)
+{
+	EXPECT_STREQ(exact("window", "...abbCCC...DDD..EEE.", 6), "######CCC...DDDbbEEEa");
+	EXPECT_STREQ(exact("window", "..abbcccDDD....EEE..", 8), "########DDDcccaEEEbb");
+}
+
+TEST(window_makes_room_for_what_it_evicts)
+{
+	EXPECT_STREQ(exact("window", "...aaBB.cDD.", 5), "#####BBaaDDc");
+}
+
+/* No span can be emptied, as the gaps hold only a and c. Sliding alone would drag d along. */
+TEST(window_evicts_some_blocks_and_slides_the_others)
+{
+	EXPECT_STREQ(exact("window", "abbbc.ddddddddddddddddddddd.eee.", 3),
+		     "bbb###dddddddddddddddddddddceeea");
+}
+
+TEST(window_evicts_a_block_to_a_place_with_its_alignment)
+{
+	struct rig *rig = rig_drawn("tree-first-fit", "window", "....AAA.B..C.DDD");
+
+	ASSERT_TRUE(rig_take(rig, (struct ba_range){ 0, 1 }, 2, true));
+	EXPECT_EQ(rig_request(rig, 4, 0, true), 0);
+	EXPECT_EQ(rig->owners[12], rig->nr_blocks - 1);
+	rig_finish(rig);
+}
+
+TEST(window_evicts_a_large_block_from_the_only_aligned_place)
+{
+	EXPECT_STREQ(after("tree-first-fit", "window", "aaB...CCCC", 1, BA_ALIGN(3)), "#.Baa.CCCC");
 }
 
 /* The rig compares each plan with the model's lightest run or emptiest chunk. */
@@ -192,7 +231,7 @@ TEST(a_later_plan_costs_what_changed_and_not_the_arena)
 			ASSERT_TRUE(rig_take(rig, (struct ba_range){ at, 1 }, 0, true));
 		first = steps_to_plan(rig, 16);
 		rig_free(rig, granules / 2);
-		EXPECT_LT(steps_to_plan(rig, 16), first / 50);
+		EXPECT_LT(steps_to_plan(rig, 16), first / 20);
 		rig_finish(rig);
 	}
 }

@@ -199,6 +199,17 @@ static u32 emptiest_chunk(const struct rig *rig, u32 granules)
 	return best;
 }
 
+/* window serves whatever sliding would. Among up to 1,024 gaps, it never moves more. */
+static void check_window(const struct rig *rig, u32 granules, const struct ba_plan *plan)
+{
+	u32 slid = lightest_run(rig, granules), gaps = 0;
+
+	for (struct ba_range chunk = {}; next_chunk(rig, &chunk);)
+		gaps++;
+	rig_require(rig, plan || slid == RIG_NOWHERE);
+	rig_require(rig, !plan || gaps > 1024 || plan->moved_granules <= slid);
+}
+
 void rig_check_plan(const struct rig *rig, u32 granules, const struct ba_plan *plan)
 {
 	const char *name = rig->config.defrag->name;
@@ -207,8 +218,7 @@ void rig_check_plan(const struct rig *rig, u32 granules, const struct ba_plan *p
 	for (u32 i = 0; i < rig->nr_blocks; i++)
 		aligned |= rig->blocks[i].align_order > 0;
 	if (!strcmp(name, "window") && !aligned)
-		rig_require(rig, (plan ? plan->moved_granules : RIG_NOWHERE) ==
-					 lightest_run(rig, granules));
+		check_window(rig, granules, plan);
 	if (!strcmp(name, "greedy") && plan && !rig->nr_awkward)
 		rig_require(rig, plan->room.offset == emptiest_chunk(rig, granules));
 }

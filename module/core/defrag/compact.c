@@ -19,13 +19,11 @@ static void list_blocks(struct ba_compaction *co)
 {
 	struct ba_block block = {};
 	u32 last[BA_ORDERS];
-	u32 turns = 0;
 
 	co->orders = 0;
-	for (u32 i = 0;; i++) {
+	for (u32 i = 0; ba_plan_turn(&co->planner); i++) {
 		u32 order;
 
-		ba_plan_turn(&co->planner, &turns);
 		block = ba_mirror_next(&co->planner.mirror, ba_block_end(block));
 		order = ba_log2(block.granules | 1);
 		co->blocks[i] = (struct ba_filler){ block.offset, BA_NONE };
@@ -50,13 +48,13 @@ static void list_blocks(struct ba_compaction *co)
 /* The block to put in a free one of @hole_order, from among block @nearest and those above it. */
 static u32 choose_filler(struct ba_compaction *co, u32 hole_order, u32 nearest)
 {
-	u32 best = BA_NONE, turns = 0;
+	u32 best = BA_NONE;
 
 	for (u32 orders = co->orders & ((2U << hole_order) - 1); orders; orders &= orders - 1) {
 		u32 *queue = &co->queues[ba_ctz32(orders)];
 
 		do {
-			ba_plan_turn(&co->planner, &turns);
+			ba_plan_turn(&co->planner);
 			if (*queue >= nearest && !co->states[*queue].moved)
 				break;
 			*queue = co->blocks[*queue].next;
@@ -72,15 +70,15 @@ static u32 choose_filler(struct ba_compaction *co, u32 hole_order, u32 nearest)
 u32 ba_compact(struct ba_planner *planner, struct ba_request request, bool from_top)
 {
 	struct ba_compaction *co = (struct ba_compaction *)planner;
-	u32 at = 0, nearest = 0, room = BA_NONE, turns = 0;
+	u32 at = 0, nearest = 0, room = BA_NONE;
 
 	co->from_top = from_top;
 	list_blocks(co);
-	while (at < planner->mirror.granules) {
+	while (at < planner->mirror.granules && ba_plan_turn(planner)) {
 		struct ba_filler_state state = co->states[nearest];
 		u32 offset = co->blocks[nearest].offset, order, filler;
 
-		ba_plan_turn(planner, &turns);
+		ba_assert(state.moved || offset >= at);
 		if (state.moved || offset == at) {
 			at += state.moved ? 0 : 1U << state.order;
 			nearest++;

@@ -1,4 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
+/*
+ * greedy: empty the aligned chunk with the least live memory, and place each of its blocks the
+ * same way.
+ *
+ * Cost: O(log N) for each block moved, and for each changed leaf at each order that the plan uses.
+ */
 #include "greedy.h"
 
 /* How many blocks may fail to find a place before every block of their size is left alone. */
@@ -14,24 +20,15 @@ void ba_evacuation_lay_out(struct ba_planner *planner, struct ba_layout *layout,
 	struct ba_chunks measured;
 
 	ba_bitmap_lay_out(ev ? &ev->banned : NULL, layout, granules, ba_steps_of(planner));
-	ba_chunks_lay_out(ev ? &ev->chunks : &measured, layout, granules);
-	if (!ev)
-		return;
-	ev->chunks.mirror = &planner->mirror;
-	ev->evictees = evictees;
-}
-
-void ba_evacuation_leaf_changes(struct ba_planner *planner, u32 index, const struct ba_leaf *leaf)
-{
-	ba_chunks_leaf_changes(&((struct ba_evacuation *)planner)->chunks, index, leaf);
+	ba_chunks_lay_out(ev ? &ev->chunks : &measured, planner, layout, granules);
+	if (ev)
+		ev->evictees = evictees;
 }
 
 static void toggle_fixed(struct ba_evacuation *ev, u32 offset)
 {
-	struct ba_leaf *leaf = &ev->planner.mirror.leaves[offset >> BA_LEAF_ORDER];
-
-	leaf->fixed ^= ba_bit(offset);
-	ba_chunks_leaf_changes(&ev->chunks, offset >> BA_LEAF_ORDER, leaf);
+	ba_mirror_toggle_fixed(&ev->planner.mirror, offset);
+	ba_bitmap_set(&ev->planner.mirror.stale, offset >> BA_LEAF_ORDER);
 }
 
 static void ban(struct ba_evacuation *ev, u32 offset)
@@ -42,7 +39,7 @@ static void ban(struct ba_evacuation *ev, u32 offset)
 
 static void lift_bans(struct ba_evacuation *ev)
 {
-	for (u32 turns = 0; !ba_bitmap_empty(&ev->banned); ba_plan_turn(&ev->planner, &turns))
+	for (; !ba_bitmap_empty(&ev->banned); ba_plan_turn(&ev->planner))
 		toggle_fixed(ev, ba_bitmap_pop(&ev->banned));
 }
 
@@ -69,13 +66,14 @@ u32 ba_emptiest_chunk(struct ba_evacuation *ev, u32 order)
 static u32 emptiest_aligned_chunk(struct ba_evacuation *ev, u32 order, u32 align_order)
 {
 	u32 last = (ev->planner.mirror.granules - (1U << order)) >> align_order;
-	u32 best = BA_NONE, least = BA_UNUSABLE, turns = 0;
+	u32 best = BA_NONE, least = BA_UNUSABLE;
 
 	ev->search.order = BA_NONE;
-	for (u32 place = 0; place <= last && least; place++) {
+	if (!ba_chunks_refresh(&ev->chunks))
+		return BA_NONE;
+	for (u32 place = 0; place <= last && least && ba_plan_turn(&ev->planner); place++) {
 		u32 cost = ba_chunks_cost(&ev->chunks, place << align_order, order);
 
-		ba_plan_turn(&ev->planner, &turns);
 		if (cost < least) {
 			least = cost;
 			best = place << align_order;
@@ -87,14 +85,14 @@ static u32 emptiest_aligned_chunk(struct ba_evacuation *ev, u32 order, u32 align
 /* Ban a block of the chunk that is too large to move, if there is one. */
 static bool bans_chunk(struct ba_evacuation *ev, u32 offset, u32 order)
 {
-	u32 end = offset + (1U << order), turns = 0;
+	u32 end = offset + (1U << order);
 	struct ba_block block;
 
 	if (order <= ev->ceiling)
 		return false;
 	for (; (block = ba_mirror_next(&ev->planner.mirror, offset)).offset < end;
 	     offset = ba_block_end(block)) {
-		ba_plan_turn(&ev->planner, &turns);
+		ba_plan_turn(&ev->planner);
 		if (block.granules >> ev->ceiling) {
 			ban(ev, block.offset);
 			return true;
@@ -108,21 +106,25 @@ static void evict(struct ba_evacuation *ev, struct ba_block block)
 	u32 order = ba_ctz32(block.granules);
 	u32 next = ev->orders >> order & 1 ? ev->first[order] : BA_NONE;
 
+	ba_assert(!block.fixed && order < ev->ceiling && ev->nr_evictees < ev->planner.max_moves);
 	ev->evictees[ev->nr_evictees] = (struct ba_evictee){ block.offset, BA_NONE, next };
 	ev->first[order] = ev->nr_evictees++;
 	ev->orders |= 1U << order;
-	if (ba_unlikely(block.align_order > order))
+	if (block.align_order > order)
 		ev->aligned_orders |= 1U << order;
 }
 
 /* Choose a chunk, reserve it, and evict its blocks. */
 static u32 empty_chunk(struct ba_evacuation *ev, u32 order, u32 align_order, ba_choose_chunk choose)
 {
-	u32 offset, turns = 0;
+	const struct ba_mirror *mirror = &ev->planner.mirror;
 	struct ba_block block;
+	struct ba_walk walk;
+	u32 offset;
 
 	do {
-		ba_plan_turn(&ev->planner, &turns);
+		if (!ba_plan_turn(&ev->planner))
+			return BA_NONE;
 		offset = align_order > order ? emptiest_aligned_chunk(ev, order, align_order) :
 					       choose(ev, order);
 		if (offset == BA_NONE)
@@ -130,25 +132,21 @@ static u32 empty_chunk(struct ba_evacuation *ev, u32 order, u32 align_order, ba_
 	} while (bans_chunk(ev, offset, order));
 
 	ba_chunks_reserve(&ev->chunks, offset, order, true);
-	for (u32 at = offset, end = offset + (1U << order);
-	     order && (block = ba_mirror_next(&ev->planner.mirror, at)).offset < end;
-	     at = ba_block_end(block)) {
-		ba_plan_turn(&ev->planner, &turns);
+	walk = ba_walk_from(mirror, offset);
+	while (order && (block = ba_walk_next(mirror, &walk)).offset < offset + (1U << order) &&
+	       ba_plan_turn(&ev->planner))
 		evict(ev, block);
-	}
 	return offset;
 }
 
 /* Place the evictees of @order that have, or lack, a stricter alignment. Returns one that fails. */
 static u32 place_order(struct ba_evacuation *ev, u32 order, bool aligned, ba_choose_chunk choose)
 {
-	u32 turns = 0;
-
 	for (u32 i = ev->first[order]; i != BA_NONE; i = ev->evictees[i].next) {
 		struct ba_evictee *evictee = &ev->evictees[i];
 		u32 align_order = ba_mirror_block(&ev->planner.mirror, evictee->from).align_order;
 
-		ba_plan_turn(&ev->planner, &turns);
+		ba_plan_turn(&ev->planner);
 		if ((align_order > order) != aligned)
 			continue;
 		evictee->to = empty_chunk(ev, order, align_order, choose);
@@ -167,8 +165,8 @@ static void place_granules(struct ba_evacuation *ev)
 {
 	struct ba_vacancies leaf = { .offset = BA_NONE };
 
-	for (u32 i = ev->first[0], turns = 0; i != BA_NONE; i = ev->evictees[i].next) {
-		ba_plan_turn(&ev->planner, &turns);
+	for (u32 i = ev->first[0]; i != BA_NONE && ba_plan_turn(&ev->planner);
+	     i = ev->evictees[i].next) {
 		if (!leaf.bits)
 			leaf = ba_chunks_vacancies(&ev->chunks, leaf.offset);
 		ev->evictees[i].to = leaf.offset + ba_ctz64(leaf.bits);
@@ -203,8 +201,6 @@ static u32 place_evictees(struct ba_evacuation *ev, ba_choose_chunk choose)
 /* Write the moves, the smallest first, and put back what they reserved. */
 static void list_moves(struct ba_evacuation *ev)
 {
-	u32 turns = 0;
-
 	ba_plan_clear(&ev->planner);
 	for (; ev->orders; ev->orders &= ev->orders - 1) {
 		u32 order = ba_ctz32(ev->orders);
@@ -212,7 +208,7 @@ static void list_moves(struct ba_evacuation *ev)
 		for (u32 i = ev->first[order]; i != BA_NONE; i = ev->evictees[i].next) {
 			const struct ba_evictee *evictee = &ev->evictees[i];
 
-			ba_plan_turn(&ev->planner, &turns);
+			ba_plan_turn(&ev->planner);
 			if (evictee->to == BA_NONE)
 				continue;
 			if (needs_reserving(ev, order))
@@ -241,7 +237,7 @@ static u32 try_chunks(struct ba_evacuation *ev, u32 order, u32 align_order, ba_c
 		stuck = place_evictees(ev, choose);
 		list_moves(ev);
 		ba_chunks_reserve(&ev->chunks, room, order, false);
-		if (stuck == BA_NONE)
+		if (stuck == BA_NONE || ev->planner.abandoned)
 			return room;
 		ban(ev, stuck);
 		if (tries % TRIES_AN_ORDER == 0)

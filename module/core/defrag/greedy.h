@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
 /*
- * Making room in a buddy arena by emptying a chunk. Defragmenters differ in which they choose.
+ * greedy's way of making room in a buddy arena, for the defragmenters that only choose other chunks.
  *
  * The blocks that a chunk holds are smaller than it, and each needs a chunk in turn. Serving the
  * largest first means that none lands in a chunk that is emptied later, so no block moves twice.
@@ -60,13 +60,12 @@ u32 ba_emptiest_chunk(struct ba_evacuation *evacuation, u32 order);
 u32 ba_evacuate(struct ba_planner *planner, struct ba_request request, ba_choose_chunk choose);
 void ba_evacuation_lay_out(struct ba_planner *planner, struct ba_layout *layout,
 			   const struct ba_planner_config *config);
-void ba_evacuation_leaf_changes(struct ba_planner *planner, u32 index, const struct ba_leaf *leaf);
 
 /* The operations of a defragmenter that differs in its choice alone. */
 #define BA_EVACUATION_OPS(defrag_make)                                                         \
 	{                                                                                      \
 		.state_bytes = sizeof(struct ba_evacuation), .lay_out = ba_evacuation_lay_out, \
-		.leaf_changes = ba_evacuation_leaf_changes, .make = (defrag_make),             \
+		.evicts_only = true, .make = (defrag_make),                                    \
 	}
 
 #endif

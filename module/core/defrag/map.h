@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
-/* The map of blocks, and a planner's copy of it. */
+/* The map of blocks, which every request and every free updates. */
 #ifndef BA_MAP_H
 #define BA_MAP_H
 
@@ -9,132 +9,84 @@
 #define BA_LEAF_ORDER 6
 #define BA_LEAF_GRANULES (1U << BA_LEAF_ORDER)
 
+/* Bit 2^(a - 1) for each alignment of order a that a block inside a leaf can have. */
+#define BA_ALIGN_MARKS 0x10116ULL
+
 /**
  * struct ba_leaf - the blocks that start in 64 granules
  * @starts: their first granules
  * @used: those of their granules that are in this leaf
  * @fixed: the starts of those that may not move
- * @aligned: the starts of those that have an entry in align_orders
+ * @aligned: the starts of those that keep an alignment
+ * @align_marks: a block at bit b that keeps order a has its lowest mark at b + 2^(a - 1). As b is
+ *	a multiple of 2^a, no other block can have a mark there
  * @overhang: how far the last one reaches past this leaf; the leaves that it covers do not show it
+ * @first_align_order: of a block at bit 0, which can be too large for a mark
+ * @nr_used: the bits in @used; only a planner's copy counts them
  */
 struct ba_leaf {
 	u64 starts;
 	u64 used;
 	u64 fixed;
 	u64 aligned;
+	u64 align_marks;
 	u32 overhang;
+	u8 first_align_order;
+	u8 nr_used;
 };
 
 struct ba_map {
 	struct ba_leaf *leaves;
-	u8 *align_orders;
 	u64 steps[1];
 	struct ba_bitmap changed; /* leaves that the planner has yet to copy */
 };
 
-/**
- * struct ba_mirror - a planner's copy of the map
- * @granules: of the arena
- * @live: granules in all blocks
- * @leaves: as in the map
- * @align_orders: as in the map
- * @occupied: the leaves in which a block starts
- * @steps: the planner's count
- */
-struct ba_mirror {
-	u32 granules;
-	u32 live;
-	struct ba_leaf *leaves;
-	u8 *align_orders;
-	struct ba_bitmap occupied;
-	u64 *steps;
-};
-
-/* A block of the mirror. Past the last comes a fixed one of no size, at the arena's end. */
-struct ba_block {
-	u32 offset;
-	u32 granules;
-	u8 align_order;
-	bool fixed;
-};
-
+/* The arena's end lies in a leaf too, even if that has no granules. */
 static inline u32 ba_last_leaf(u32 granules)
 {
 	return granules >> BA_LEAF_ORDER;
 }
 
-static inline u32 ba_leaf_live(const struct ba_leaf *leaf)
+static inline void ba_leaf_add(struct ba_leaf *leaf, struct ba_range block)
 {
-	return ba_popcount(leaf->used) + leaf->overhang;
-}
+	u32 end = (block.offset & 63) + block.granules;
+	u64 start = ba_bit(block.offset);
 
-void ba_mirror_lay_out(struct ba_mirror *mirror, struct ba_layout *layout, u32 granules,
-		       u64 *steps);
-void ba_mirror_copy_leaf(struct ba_mirror *mirror, const struct ba_map *map, u32 index);
-
-/* The block that starts at @offset. */
-static ba_inline struct ba_block ba_mirror_block(const struct ba_mirror *mirror, u32 offset)
-{
-	const struct ba_leaf *leaf = &mirror->leaves[offset >> BA_LEAF_ORDER];
-	u32 bit = offset & 63;
-	u64 stops = (leaf->starts | ~leaf->used) >> bit >> 1;
-
-	return (struct ba_block){
-		.offset = offset,
-		.granules = stops ? ba_ctz64(stops) + 1 : BA_LEAF_GRANULES - bit + leaf->overhang,
-		.align_order = leaf->aligned >> bit & 1 ? mirror->align_orders[offset] : 0,
-		.fixed = leaf->fixed >> bit & 1,
-	};
-}
-
-/* The first block that starts at or after @offset, which is at most the arena's end. */
-static ba_inline struct ba_block ba_mirror_next(const struct ba_mirror *mirror, u32 offset)
-{
-	u32 index = offset >> BA_LEAF_ORDER;
-	u64 starts = mirror->leaves[index].starts & ~0ULL << (offset & 63);
-
-	ba_step(mirror);
-	if (!starts) {
-		index = ba_bitmap_next(&mirror->occupied, index + 1);
-		if (index == BA_NONE)
-			return (struct ba_block){ .offset = mirror->granules, .fixed = true };
-		starts = mirror->leaves[index].starts;
+	ba_assert(block.granules && !(leaf->used & start));
+	leaf->starts |= start;
+	if (end < BA_LEAF_GRANULES) {
+		leaf->used |= ba_bit(end) - start;
+	} else {
+		leaf->used |= -start;
+		leaf->overhang = end - BA_LEAF_GRANULES;
 	}
-	return ba_mirror_block(mirror, index << BA_LEAF_ORDER | ba_ctz64(starts));
 }
 
-static inline u32 ba_block_end(struct ba_block block)
+static inline void ba_leaf_remove(struct ba_leaf *leaf, struct ba_range block)
 {
-	return block.offset + block.granules;
-}
+	u32 end = (block.offset & 63) + block.granules;
+	u64 start = ba_bit(block.offset);
 
-/* The last block that starts before @offset, or a fixed one of no size at 0. */
-struct ba_block ba_mirror_prev(const struct ba_mirror *mirror, u32 offset);
-
-/* The first free range from @offset up to @end, if there is one. */
-static ba_inline struct ba_range ba_mirror_gap(const struct ba_mirror *mirror, u32 offset, u32 end)
-{
-	/* Up to its first block, a leaf may be covered by one from further down. */
-	if (!(mirror->leaves[offset >> BA_LEAF_ORDER].starts << (~offset & 63)))
-		offset = ba_max(offset, ba_block_end(ba_mirror_prev(mirror, offset)));
-	while (offset < end) {
-		const struct ba_leaf *leaf = &mirror->leaves[offset >> BA_LEAF_ORDER];
-		u64 unused = ~leaf->used >> (offset & 63), starts;
-		u32 stop;
-
-		ba_step(mirror);
-		if (!unused) {
-			offset = (offset | 63) + 1 + leaf->overhang;
-			continue;
-		}
-		offset += ba_ctz64(unused);
-		if (offset >= end)
-			break;
-		starts = leaf->starts >> (offset & 63);
-		stop = starts ? offset + ba_ctz64(starts) : ba_mirror_next(mirror, offset).offset;
-		return ba_range(offset, ba_min(stop, end) - offset);
+	ba_assert(leaf->starts & start);
+	leaf->starts &= ~start;
+	leaf->fixed &= ~start;
+	leaf->aligned &= ~start;
+	if (end < BA_LEAF_GRANULES) {
+		leaf->used &= ~(ba_bit(end) - start);
+	} else {
+		ba_assert(leaf->overhang == end - BA_LEAF_GRANULES);
+		leaf->used &= start - 1;
+		leaf->overhang = 0;
 	}
-	return BA_NO_RANGE;
+}
+
+static inline u32 ba_leaf_align_order(const struct ba_leaf *leaf, u32 bit)
+{
+	if (!(leaf->aligned >> bit & 1))
+		return 0;
+	if (!bit)
+		return leaf->first_align_order;
+	return ba_log2(ba_ctz64(leaf->align_marks >> bit & BA_ALIGN_MARKS)) + 1;
 }
 
 #endif

@@ -15,13 +15,13 @@
 /* The next free chunk of @free_order from @offset on that lies in a usable chunk of @order. */
 static u32 next_seed(struct ba_evacuation *ev, u32 offset, u32 free_order, u32 order)
 {
-	for (u32 turns = 0;; offset = ba_align_down(offset, order) + (1U << order)) {
-		ba_plan_turn(&ev->planner, &turns);
+	for (; ba_plan_turn(&ev->planner); offset = ba_align_down(offset, order) + (1U << order)) {
 		offset = ba_chunks_next(&ev->chunks, offset, free_order, 0);
 		if (offset == BA_NONE ||
 		    ba_chunks_cost(&ev->chunks, ba_align_down(offset, order), order) != BA_UNUSABLE)
 			return offset;
 	}
+	return BA_NONE;
 }
 
 static u32 first_seed(struct ba_evacuation *ev, u32 free_order, u32 order)
@@ -55,7 +55,7 @@ static u32 chunk_around_largest_free(struct ba_evacuation *ev, u32 order)
 static u32 join_two(struct ba_evacuation *ev, u32 half_order)
 {
 	u32 half = 1U << half_order, first = first_seed(ev, half_order, half_order + 1);
-	u32 buddy = first ^ half, other, turns = 0;
+	u32 buddy = first ^ half, other;
 	struct ba_block block = { .offset = buddy };
 
 	if (first == BA_NONE)
@@ -65,8 +65,7 @@ static u32 join_two(struct ba_evacuation *ev, u32 half_order)
 		other = ba_chunks_next(&ev->chunks, first + half, half_order, 0);
 	if (other == BA_NONE)
 		return BA_NONE;
-	for (;;) {
-		ba_plan_turn(&ev->planner, &turns);
+	while (ba_plan_turn(&ev->planner)) {
 		block = ba_mirror_next(&ev->planner.mirror, ba_block_end(block));
 		if (block.offset >= buddy + half)
 			return first & ~half;
@@ -75,6 +74,7 @@ static u32 join_two(struct ba_evacuation *ev, u32 half_order)
 		ba_plan_add(&ev->planner, block.offset, other + block.offset - buddy,
 			    block.granules);
 	}
+	return BA_NONE;
 }
 
 static u32 pairwise_make(struct ba_planner *planner, struct ba_request request)
@@ -82,7 +82,7 @@ static u32 pairwise_make(struct ba_planner *planner, struct ba_request request)
 	struct ba_evacuation *ev = (struct ba_evacuation *)planner;
 	u32 order = ba_ctz32(request.granules), room = BA_NONE;
 
-	if (request.align_order == order && ba_chunks_least(&ev->chunks, order))
+	if (order && request.align_order == order && ba_chunks_least(&ev->chunks, order))
 		room = join_two(ev, order - 1);
 	return room != BA_NONE ? room : ba_evacuate(planner, request, chunk_around_largest_free);
 }

@@ -3,8 +3,8 @@
 #include "../policy/policy.h"
 #include "defrag.h"
 
-/* What one call of ba_planner_sync() copies, which bounds how long its caller holds a lock. */
-#define SYNC_LEAVES 4
+/* A turn takes about a hundred instructions. */
+#define TURNS_A_PAUSE 512
 
 /* clang-format off */
 const struct ba_defrag *const ba_defrags[] = {
@@ -50,15 +50,14 @@ static struct ba_planner *planner_lay_out(struct ba_layout *layout,
 	u32 granules = config->arena.granules;
 	struct ba_planner made = {
 		.defrag = config->defrag,
-		.max_blocks = ba_min(config->max_blocks, granules),
+		.max_moves = ba_min(config->max_blocks, ops->evicts_only ? granules / 2 : granules),
 		.seed = config->seed,
 		.abandon = config->abandon,
 	};
 
 	ba_mirror_lay_out(&made.mirror, layout, granules, steps);
 	ba_bitmap_lay_out(&made.held, layout, granules, steps);
-	made.moves = ba_carve(layout, made.max_blocks, sizeof(*made.moves));
-	made.plan.moves = made.moves;
+	made.moves = ba_carve(layout, made.max_moves, sizeof(*made.moves));
 	if (planner)
 		*planner = made;
 	if (ops->lay_out)
@@ -86,23 +85,17 @@ struct ba_planner *ba_planner_init(void *metadata, const struct ba_planner_confi
 
 bool ba_planner_sync(struct ba_planner *planner, struct ba_map *map)
 {
-	const struct ba_defrag_ops *ops = planner->defrag->ops;
-	struct ba_mirror *mirror = &planner->mirror;
+	return ba_mirror_sync(&planner->mirror, map);
+}
 
-	for (u32 copied = 0; copied < SYNC_LEAVES; copied++) {
-		u32 index = ba_bitmap_pop(&map->changed);
-		const struct ba_leaf *leaf;
-
-		if (index == BA_NONE)
-			return true;
-		ba_step(planner);
-		leaf = &map->leaves[index];
-		if (ops->leaf_changes)
-			ops->leaf_changes(planner, index, leaf);
-		mirror->live += ba_leaf_live(leaf) - ba_leaf_live(&mirror->leaves[index]);
-		ba_mirror_copy_leaf(mirror, map, index);
-	}
-	return ba_bitmap_empty(&map->changed);
+bool ba_plan_pause(struct ba_planner *planner)
+{
+	ba_relax();
+	if (planner->abandon && __atomic_load_n(planner->abandon, __ATOMIC_RELAXED))
+		planner->abandoned = true;
+	if (!planner->abandoned)
+		planner->pause_at = planner->turns + TURNS_A_PAUSE;
+	return !planner->abandoned;
 }
 
 const struct ba_plan *ba_plan_make(struct ba_planner *planner, u32 granules, u32 flags)
@@ -111,9 +104,11 @@ const struct ba_plan *ba_plan_make(struct ba_planner *planner, u32 granules, u32
 	u32 free_granules = planner->mirror.granules - planner->mirror.live;
 	u32 offset;
 
-	planner->abandoned =
-		planner->abandon && __atomic_load_n(planner->abandon, __ATOMIC_RELAXED);
-	if (planner->abandoned || granules - 1 >= free_granules)
+	ba_assert(ba_bitmap_empty(&planner->held));
+	planner->abandoned = false;
+	planner->turns = 0;
+	planner->pause_at = TURNS_A_PAUSE;
+	if (granules - 1 >= free_granules)
 		return NULL;
 	if (planner->defrag->family == BA_BUDDY) {
 		request.granules = 1U << ba_order(granules);
@@ -123,10 +118,12 @@ const struct ba_plan *ba_plan_make(struct ba_planner *planner, u32 granules, u32
 	}
 	ba_plan_clear(planner);
 	offset = planner->defrag->ops->make(planner, request);
-	if (offset == BA_NONE)
+	if (offset == BA_NONE || planner->abandoned)
 		return NULL;
+	ba_assert(ba_align_down(offset, request.align_order) == offset);
+	ba_assert(offset <= planner->mirror.granules - request.granules);
 	planner->plan.room = ba_range(offset, request.granules);
-	planner->claim = BA_NO_RANGE;
+	planner->claim_at = planner->claim_end;
 	planner->next_claim = 0;
 	return &planner->plan;
 }
@@ -136,48 +133,62 @@ bool ba_plan_abandoned(const struct ba_planner *planner)
 	return planner->abandoned;
 }
 
-/* The next run of destinations that touch, so that a gap under several is claimed once. */
-static struct ba_range next_destinations(struct ba_planner *planner)
+/* Go on to the next run of destinations that touch, so that a gap under several is claimed once. */
+static bool next_destinations(struct ba_planner *planner)
 {
 	const struct ba_plan *plan = &planner->plan;
-	u32 next = planner->next_claim++;
-	struct ba_range run;
+	const struct ba_move *move, *last = &plan->moves[plan->nr_moves];
+	u32 start = plan->room.offset, end = ba_end(plan->room);
 
-	if (next == plan->nr_moves)
-		return plan->room;
-	run = ba_range(plan->moves[next].to, plan->moves[next].granules);
-	for (; planner->next_claim < plan->nr_moves; planner->next_claim++) {
-		const struct ba_move *move = &plan->moves[planner->next_claim];
-
-		ba_step(planner);
-		if (move->to + move->granules == run.offset)
-			run.offset = move->to;
-		else if (move->to != ba_end(run))
-			break;
-		run.granules += move->granules;
+	if (planner->next_claim > plan->nr_moves)
+		return false;
+	move = &plan->moves[planner->next_claim++];
+	if (move < last) {
+		start = move->to;
+		for (end = start + move->granules; ++move < last; planner->next_claim++) {
+			ba_step(planner);
+			if (move->to == end)
+				end += move->granules;
+			else if (move->to + move->granules == start)
+				start = move->to;
+			else
+				break;
+		}
 	}
-	return run;
+	planner->claim_at = start;
+	planner->claim_end = end;
+	/* Up to its first block, a leaf may be covered by one from further down. */
+	if (!(planner->mirror.leaves[start >> BA_LEAF_ORDER].starts << (~start & 63)))
+		planner->claim_at =
+			ba_max(start, ba_block_end(ba_mirror_prev(&planner->mirror, start)));
+	return true;
 }
 
 bool ba_plan_next_claim(struct ba_planner *planner, struct ba_range *range)
 {
-	for (struct ba_range claim = planner->claim, gap;; claim.granules = 0) {
+	while (planner->claim_at < planner->claim_end || next_destinations(planner)) {
+		u32 at = planner->claim_at, end = planner->claim_end;
+		const struct ba_leaf *leaf = &planner->mirror.leaves[at >> BA_LEAF_ORDER];
+		u64 unused = ~leaf->used >> (at & 63), starts;
+
 		ba_step(planner);
-		if (!claim.granules) {
-			if (planner->next_claim > planner->plan.nr_moves)
-				return false;
-			claim = next_destinations(planner);
-		}
-		gap = ba_mirror_gap(&planner->mirror, claim.offset, ba_end(claim));
-		if (gap.granules) {
-			planner->claim = ba_range(ba_end(gap), ba_end(claim) - ba_end(gap));
-			*range = gap;
-			return true;
-		}
+		at = unused ? at + ba_ctz64(unused) : (at | 63) + 1 + leaf->overhang;
+		planner->claim_at = at;
+		if (!unused || at >= end)
+			continue;
+		starts = leaf->starts >> (at & 63);
+		if (starts)
+			end = ba_min(end, at + ba_ctz64(starts));
+		else if (end > (at | 63) + 1)
+			end = ba_min(end, ba_mirror_next(&planner->mirror, at).offset);
+		planner->claim_at = end;
+		*range = ba_range(at, end - at);
+		return true;
 	}
+	return false;
 }
 
-static ba_inline void toggle_edge(struct ba_bitmap *edges, u32 offset)
+static inline void toggle_edge(struct ba_bitmap *edges, u32 offset)
 {
 	if (ba_bitmap_test(edges, offset))
 		ba_bitmap_clear(edges, offset);
@@ -217,6 +228,7 @@ bool ba_plan_next_spare(struct ba_planner *planner, struct ba_range *range)
 
 	if (offset == BA_NONE)
 		return false;
+	ba_assert(!ba_bitmap_empty(&planner->held));
 	*range = ba_range(offset, ba_bitmap_pop(&planner->held) - offset);
 	return true;
 }

@@ -1,237 +1,210 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * window: of the runs of neighbouring blocks whose gaps add up to the request, slide the one with
- * the least live memory, and of those the lowest.
+ * window: make room in one small part of the arena, in the lightest of three ways.
  *
- * Cost: two steps for each gap. The lightest run that starts in each leaf is remembered, so a request
- * of the same size as the last, with no alignment, looks only at the runs that a change has touched.
+ * Emptying moves the blocks of a span, as long as the request, into gaps elsewhere. Sliding pushes
+ * together a run of neighbouring blocks whose gaps add up to the request. That drags along all that
+ * lies between those gaps, but needs no other gap, and so it makes this defragmenter complete.
+ * Thinning out does some of each, for an arena that is too full for a span to be emptied.
+ *
+ * Cost: O(log N) for each changed leaf and each block moved, and searches that are limited in
+ * proportion to the copies that they could save. Only if they find nothing is every leaf looked at.
  */
+#include "evict.h"
 #include "runs.h"
+#include "spans.h"
 #include "sweep.h"
 
+#define SPANS 4
+
+/*
+ * The turns that a search always has, and the most that it can earn on top. With few gaps the index
+ * is cheap to build, which leaves more.
+ */
+static const struct patience {
+	u32 least;
+	u32 most;
+} among_few_gaps = { 128, 8192 }, among_many_gaps = { 16, 1024 };
+
+enum way {
+	NO_WAY,
+	EMPTY_SPAN,
+	SLIDE_RUN,
+	THIN_OUT_RUN
+};
+
 /**
- * struct window - a planner that slides one run
+ * struct choice - the lightest way that has been found
+ * @way: which
+ * @place: the span or the run; of a run that slides, only its start
+ * @moved: in granules, or BA_NONE
+ * @room: if the plan has this choice's moves; else BA_NONE
+ */
+struct choice {
+	enum way way;
+	struct ba_range place;
+	u32 moved;
+	u32 room;
+};
+
+/**
+ * struct window - a planner that empties spans and slides runs
  * @planner: its head
- * @granules: the request that @best is for, or 0
- * @first_leaf: the node of leaf 0
- * @best: a binary tree of the highest merit under each node, whose root is node 1
- * @rated: the leaves that have a merit
- * @changed: the leaves that have changed since
+ * @gaps: by size
+ * @request: the one at hand
+ * @patience: how long to search for it
+ * @began: the turn at which the search for it began
+ * @best: what that has found
  */
 struct window {
 	struct ba_planner planner;
-	u32 granules;
-	u32 first_leaf;
-	u64 *best;
-	struct ba_bitmap rated;
-	struct ba_bitmap changed;
+	struct ba_gap_index gaps;
+	struct ba_request request;
+	struct patience patience;
+	u64 began;
+	struct choice best;
 };
-
-/* Runs compare by this. 0 stands for no run, whose start and live memory read as BA_NONE. */
-static u64 merit_of(const struct ba_scan *scan)
-{
-	return ~((u64)ba_scan_live(scan) << 32 | scan->first.start);
-}
-
-static u32 start_of(u64 merit)
-{
-	return ~(u32)merit;
-}
-
-static u32 live_of(u64 merit)
-{
-	return ~merit >> 32;
-}
-
-static u64 higher(u64 a, u64 b)
-{
-	return a > b ? a : b;
-}
 
 static void window_lay_out(struct ba_planner *planner, struct ba_layout *layout,
 			   const struct ba_planner_config *config)
 {
-	struct window measured, *window = planner ? (struct window *)planner : &measured;
-	u32 leaves = ba_last_leaf(config->arena.granules) + 1;
+	struct ba_gap_index *gaps = planner ? &((struct window *)planner)->gaps : NULL;
 
-	window->first_leaf = leaves;
-	window->best = ba_carve_zeroed(layout, 2 * leaves, sizeof(*window->best));
-	ba_bitmap_lay_out(&window->rated, layout, leaves, ba_steps_of(planner));
-	ba_bitmap_lay_out(&window->changed, layout, leaves, ba_steps_of(planner));
+	ba_gaps_lay_out(gaps, planner, layout, config->arena.granules);
 }
 
-static void window_leaf_changes(struct ba_planner *planner, u32 index, const struct ba_leaf *leaf)
+/* Replace the plan's moves. Returns the room, or BA_NONE. */
+static u32 plan_way(struct window *window, enum way way, struct ba_range place, u32 moved_below)
 {
-	(void)leaf;
-	ba_bitmap_set(&((struct window *)planner)->changed, index);
+	struct ba_sweep sweep = { .start = place.offset, .stops_at_room = true };
+
+	if (way == EMPTY_SPAN)
+		return ba_empty_span(&window->gaps, window->request, place.offset, moved_below);
+	if (way == THIN_OUT_RUN)
+		return ba_thin_out_run(&window->gaps, window->request, place);
+	return ba_sweep(&window->planner, window->request, sweep);
 }
 
-static void rate(struct window *window, u32 index, u64 merit)
+/* Returns whether this way is the lightest so far. */
+static bool try_way(struct window *window, enum way way, struct ba_range place)
 {
-	u64 *best = window->best;
+	u32 room = plan_way(window, way, place, window->best.moved);
+	u32 moved = window->planner.plan.moved_granules;
 
-	if (merit)
-		ba_bitmap_set(&window->rated, index);
-	else
-		ba_bitmap_clear(&window->rated, index);
-	for (u32 node = window->first_leaf + index; node && best[node] != merit; node /= 2) {
-		ba_step(&window->planner);
-		best[node] = merit;
-		merit = higher(merit, best[node ^ 1]);
+	window->best.room = BA_NONE;
+	if (room == BA_NONE || moved >= window->best.moved)
+		return false;
+	window->best = (struct choice){ way, place, moved, room };
+	return true;
+}
+
+/* Whether the search so far has cost less than the copies that more of it could save. */
+static bool worth_going_on(struct window *window)
+{
+	u32 earned = ba_turns_worth(window->best.moved, window->patience.most);
+
+	return ba_plan_turn(&window->planner) &&
+	       window->planner.turns - window->began < 2 * window->patience.least + earned;
+}
+
+/* Returns whether a span was emptied straight into gaps. */
+static bool try_spans(struct window *window)
+{
+	struct ba_span spans[SPANS];
+	u32 count =
+		ba_find_spans(&window->gaps, window->request, window->patience.least, spans, SPANS);
+	bool straight = false;
+
+	for (u32 i = 0; i < count && (!i || worth_going_on(window)); i++)
+		if (spans[i].live < window->best.moved &&
+		    try_way(window, EMPTY_SPAN,
+			    ba_range(spans[i].offset, window->request.granules)))
+			straight = window->best.moved == spans[i].live;
+	return straight;
+}
+
+static void try_sliding(struct window *window)
+{
+	struct ba_run run =
+		ba_lightest_run(&window->gaps, window->request, window->best.moved, false);
+
+	if (run.start == BA_NONE)
+		return;
+	try_way(window, SLIDE_RUN, ba_range(run.start, 0));
+	if (window->best.moved <= run.live)
+		return;
+
+	/* Aligned blocks left gaps behind them. A run that has none may do better. */
+	run = ba_lightest_run(&window->gaps, window->request, window->best.moved, true);
+	if (run.start != BA_NONE)
+		try_way(window, SLIDE_RUN, ba_range(run.start, 0));
+	else if (!window->best.way)
+		try_way(window, SLIDE_RUN, BA_NO_RANGE);
+}
+
+/* The longest run from the edge @start that has at most @live granules, and no block that stays. */
+static struct ba_range run_from(struct ba_planner *planner, u32 start, u32 live)
+{
+	struct ba_block block = ba_mirror_next(&planner->mirror, start);
+
+	while (!block.fixed && !block.align_order && block.granules <= live &&
+	       ba_plan_turn(planner)) {
+		live -= block.granules;
+		block = ba_mirror_next(&planner->mirror, ba_block_end(block));
 	}
+	return ba_range(start, block.offset - start);
 }
 
-/* No run starts in the leaves from @index to before @end. */
-static void unrate(struct window *window, u32 index, u32 end)
+/*
+ * Look for a run that halves what moves, again and again. It needs small blocks to fill the gaps
+ * elsewhere, and policies put those at the arena's start first. Then try from each gap.
+ */
+static void try_thinning_out(struct window *window)
 {
-	for (u32 turns = 0; index < end; index++) {
-		ba_plan_turn(&window->planner, &turns);
-		index = ba_bitmap_next(&window->rated, index);
-		if (index >= end)
-			return;
-		rate(window, index, 0);
-	}
-}
+	struct ba_range gap = BA_NO_RANGE;
 
-/* Rate the leaves from @index to before @end, with a scan that has come as far as the first. */
-static void rate_leaves(struct window *window, struct ba_scan *from, u32 index, u32 end)
-{
-	struct ba_planner *planner = &window->planner;
-	u32 limit = ba_min(end << BA_LEAF_ORDER, planner->mirror.granules);
-	struct ba_request request = { .granules = window->granules };
-	struct ba_scan scan = { from->first, from->last, from->free_granules, false, from->turns };
-
-	while (ba_scan_find(planner, &scan, request, limit)) {
-		u32 leaf = scan.first.start >> BA_LEAF_ORDER;
-		u32 leaf_limit = ba_min((leaf + 1) << BA_LEAF_ORDER, limit);
-		u64 merit = 0;
-
-		do {
-			merit = higher(merit, merit_of(&scan));
-			ba_scan_advance(planner, &scan);
-		} while (ba_scan_find(planner, &scan, request, leaf_limit));
-		unrate(window, index, leaf);
-		rate(window, leaf, merit);
-		index = leaf + 1;
-	}
-	unrate(window, index, end);
-	*from = scan;
-}
-
-/* A leaf before which no run starts that reaches leaf @index. It looks no lower than @floor. */
-static u32 reach_back(struct window *window, u32 index, u32 floor)
-{
-	const struct ba_mirror *mirror = &window->planner.mirror;
-	u32 end = index << BA_LEAF_ORDER, live = 0, turns = 0;
-
-	while (index > floor) {
-		const struct ba_leaf *leaf;
-
-		ba_plan_turn(&window->planner, &turns);
-		index = ba_bitmap_prev(&mirror->occupied, index - 1);
-		if (index == BA_NONE)
-			return floor;
-		leaf = &mirror->leaves[index];
-		live += ba_leaf_live(leaf);
-		if (leaf->fixed ||
-		    (index << BA_LEAF_ORDER) + ba_ctz64(leaf->starts) + live + window->granules <=
-			    end)
-			break;
-	}
-	return ba_max(index, floor);
-}
-
-/* A leaf from which on no gap starts at a block that leaf @index has or had. */
-static u32 reach_on(const struct ba_mirror *mirror, u32 index)
-{
-	u32 next = ba_min((index + 1) << BA_LEAF_ORDER, mirror->granules);
-
-	return ba_last_leaf(ba_mirror_next(mirror, next).offset - 1) + 1;
-}
-
-/* Start a scan at the first gap that starts in leaf @index or later. */
-static void scan_from(struct ba_planner *planner, struct ba_scan *scan, u32 index)
-{
-	u32 at = index ? ba_mirror_next(&planner->mirror, index << BA_LEAF_ORDER).offset : 0;
-
-	if (index) {
-		u32 end_before = ba_block_end(ba_mirror_prev(&planner->mirror, at));
-
-		at = end_before >> BA_LEAF_ORDER >= index ? end_before : at;
-	}
-	ba_scan_restart(scan, ba_scan_gap(planner, scan, at));
-}
-
-static u64 lightest_remembered(struct window *window, u32 granules)
-{
-	struct ba_planner *planner = &window->planner;
-	u32 leaves = window->first_leaf, done = 0, index;
-	struct ba_scan scan = {};
-
-	if (window->granules != granules) {
-		window->granules = granules;
-		scan_from(planner, &scan, 0);
-		rate_leaves(window, &scan, 0, leaves);
-		done = leaves;
-	}
-	while ((index = ba_bitmap_pop(&window->changed)) != BA_NONE) {
-		u32 end = reach_on(&planner->mirror, index), start;
-
-		ba_plan_turn(planner, &scan.turns);
-		if (end <= done)
+	while (window->best.moved / 2 > window->request.granules && worth_going_on(window)) {
+		if (try_way(window, THIN_OUT_RUN,
+			    run_from(&window->planner, gap.offset, window->best.moved / 2)))
 			continue;
-		start = reach_back(window, index, done);
-		if (!done || start > done)
-			scan_from(planner, &scan, start);
-		rate_leaves(window, &scan, start, end);
-		done = end;
+		if (!ba_gaps_refresh(&window->gaps))
+			return;
+		gap = ba_gaps_next_largest(&window->gaps, gap);
+		if (!gap.granules)
+			return;
 	}
-	return window->best[1];
-}
-
-static u64 lightest(struct ba_planner *planner, struct ba_request request, bool aligned_stay)
-{
-	struct ba_scan scan = { .aligned_stay = aligned_stay };
-	u64 merit = 0;
-
-	if (!request.align_order && !aligned_stay)
-		return lightest_remembered((struct window *)planner, request.granules);
-	scan_from(planner, &scan, 0);
-	while (ba_scan_find(planner, &scan, request, planner->mirror.granules)) {
-		merit = higher(merit, merit_of(&scan));
-		ba_scan_advance(planner, &scan);
-	}
-	return merit;
-}
-
-static u32 slide_from(struct ba_planner *planner, struct ba_request request, u32 start)
-{
-	return ba_sweep(planner, request,
-			(struct ba_sweep){ .start = start, .stops_at_room = true });
 }
 
 static u32 window_make(struct ba_planner *planner, struct ba_request request)
 {
-	u64 hoped = lightest(planner, request, false), sure;
-	u32 room;
+	struct window *window = (struct window *)planner;
+	struct choice *best = &window->best;
+	struct ba_range gap;
 
-	if (!hoped)
+	if (!ba_gaps_refresh(&window->gaps))
 		return BA_NONE;
-	room = slide_from(planner, request, start_of(hoped));
-	if (room != BA_NONE && planner->plan.moved_granules <= live_of(hoped))
-		return room;
+	/* The policy's bounded search can miss a gap. */
+	gap = ba_gaps_tightest(&window->gaps, request, BA_FEW_GAPS);
+	if (gap.granules)
+		return ba_align_up(gap.offset, request.align_order);
 
-	/* Aligned blocks left gaps behind them. A run that has none may do better. */
-	sure = lightest(planner, request, true);
-	if (room != BA_NONE && planner->plan.moved_granules <= live_of(sure))
-		return room;
-	return slide_from(planner, request, sure ? start_of(sure) : 0);
+	window->request = request;
+	window->patience = ba_gaps_are_few(&window->gaps) ? among_few_gaps : among_many_gaps;
+	window->began = planner->turns;
+	*best = (struct choice){ .moved = BA_NONE, .room = BA_NONE };
+	/* A slide empties a span too, so it seldom beats one that needed no other to be emptied. */
+	if (!try_spans(window) || ba_gaps_are_few(&window->gaps))
+		try_sliding(window);
+	if (!best->way)
+		return BA_NONE;
+	try_thinning_out(window);
+	return best->room != BA_NONE ? best->room :
+				       plan_way(window, best->way, best->place, BA_NONE);
 }
 
 static const struct ba_defrag_ops window_ops = {
 	.state_bytes = sizeof(struct window),
 	.lay_out = window_lay_out,
-	.leaf_changes = window_leaf_changes,
 	.make = window_make,
 };
 
