@@ -22,7 +22,7 @@
 #define ba_ctz32(word) ((u32)__ffs(word))
 #define ba_log2_64(word) ((u32)fls64(word) - 1)
 #define ba_log2(word) ((u32)__fls(word))
-#define ba_popcount(word) ((u32)hweight64(word))
+#define ba_popcount(word) ((u32)hweight64((u64)(word)))
 #define ba_relax() cond_resched()
 #define ba_hide(variable) OPTIMIZER_HIDE_VAR(variable)
 #define ba_require(condition) ((void)WARN_ON_ONCE(!(condition)))
