@@ -155,6 +155,14 @@ bool ba_tiers_has(const struct ba_tiers *set, struct ba_range range)
 	return true;
 }
 
+bool ba_tiers_has_unit(const struct ba_tiers *set, u32 unit)
+{
+	u64 word = set->tier->words[unit >> 6];
+
+	ba_step(set->tier);
+	return word ? word & ba_bit(unit) : is_whole(set->tier, unit >> 6);
+}
+
 void ba_tiers_add(struct ba_tiers *set, struct ba_range range)
 {
 	while (range.granules) {

@@ -53,6 +53,8 @@ bool ba_tiers_has(const struct ba_tiers *set, struct ba_range range);
 void ba_tiers_add(struct ba_tiers *set, struct ba_range range);
 void ba_tiers_remove(struct ba_tiers *set, struct ba_range range);
 
+bool ba_tiers_has_unit(const struct ba_tiers *set, u32 unit);
+
 /* The largest free block that holds @unit, which is free. */
 struct ba_range ba_tiers_around(const struct ba_tiers *set, u32 unit);
 
@@ -65,7 +67,7 @@ bool ba_tiers_check(const struct ba_tiers *set, u32 units, struct ba_tally *tall
 /**
  * struct ba_tiers_steps - the most steps of each call
  * @lowest: ba_tiers_lowest()
- * @has_unit: ba_tiers_has() of one word's bits, and ba_tiers_around()
+ * @has_unit: ba_tiers_has_unit(), ba_tiers_around(), and ba_tiers_has() of one block
  * @has_range: ba_tiers_has() of any range
  * @block: adding or removing one word's bits
  * @range: ba_tiers_add() and ba_tiers_remove() of any range

@@ -37,10 +37,10 @@ static u32 double_round(u32 granules)
 	return granules <= power / 4 * 3 ? power / 4 * 3 : power;
 }
 
-static bool is_free(const struct double_buddy *both, u32 offset, u32 granules)
+/* Any @offset may be asked about, also one before the arena's start. */
+static bool is_free(const struct double_buddy *both, u32 offset)
 {
-	return offset < both->arena.granules && granules <= both->arena.granules - offset &&
-	       ba_tiers_has(&both->singles, ba_range(offset, granules));
+	return offset < both->arena.granules && ba_tiers_has_unit(&both->singles, offset);
 }
 
 /**
@@ -56,10 +56,10 @@ struct surroundings {
 static struct surroundings look_around(const struct double_buddy *both, struct ba_range range)
 {
 	u32 start = range.offset, end = ba_end(range), first = (start + 2) / 3, last = end / 3;
-	bool below = is_free(both, start - 1, 1), above = is_free(both, end, 1);
+	bool below = is_free(both, start - 1), above = is_free(both, end);
 
-	first -= below && (start % 3 == 1 || (start % 3 == 2 && is_free(both, start - 2, 1)));
-	last += above && (end % 3 == 2 || (end % 3 == 1 && is_free(both, end + 1, 1)));
+	first -= below && (start % 3 == 1 || (start % 3 == 2 && is_free(both, start - 2)));
+	last += above && (end % 3 == 2 || (end % 3 == 1 && is_free(both, end + 1)));
 	return (struct surroundings){ { first, last > first ? last - first : 0 }, below + above };
 }
 
@@ -98,7 +98,10 @@ static u32 find(struct double_buddy *both, u32 granules, u32 align_order)
 	if (offset != BA_NONE)
 		return offset;
 	/* The arena's start suits every alignment, even one larger than the arena. */
-	return align_order && is_free(both, 0, granules) ? 0 : BA_NONE;
+	if (align_order && granules <= both->arena.granules &&
+	    ba_tiers_has(&both->singles, ba_range(0, granules)))
+		return 0;
+	return BA_NONE;
 }
 
 static struct ba_range double_alloc(struct ba_arena *arena, u32 granules, u32 flags)
@@ -149,9 +152,9 @@ static bool double_check(const struct ba_arena *arena)
 		return false;
 	singles.chunks = 0;
 	for (u32 at = 0; at < arena->granules; at++) {
-		run = is_free(both, at, 1) ? run + 1 : 0;
+		run = is_free(both, at) ? run + 1 : 0;
 		singles.chunks += run == 1;
-		if (at % 3 == 2 && ba_tiers_has(&both->triples, ba_range(at / 3, 1)) != (run >= 3))
+		if (at % 3 == 2 && ba_tiers_has_unit(&both->triples, at / 3) != (run >= 3))
 			return false;
 	}
 	return ba_tally_agrees(&singles, arena);
