@@ -159,8 +159,10 @@ void table_heap(void)
 	free(columns);
 
 	/* glibc then keeps its memory, and makes no system call after the first pass. */
+#ifdef M_TRIM_THRESHOLD
 	mallopt(M_TRIM_THRESHOLD, INT_MAX);
 	mallopt(M_MMAP_MAX, 0);
+#endif
 	for (const struct ba_policy *const *policy = ba_policies; *policy; policy++)
 		if ((*policy)->bounded)
 			heap_row(&(struct contender){ .name = (*policy)->name, .policy = *policy },

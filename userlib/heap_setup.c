@@ -142,6 +142,16 @@ int buddyarena_heap_metadata_bytes(const struct buddyarena_heap_config *config, 
 	return err;
 }
 
+static void init_lock(pthread_mutex_t *lock)
+{
+	pthread_mutexattr_t attributes;
+
+	pthread_mutexattr_init(&attributes);
+	pthread_mutexattr_settype(&attributes, PTHREAD_MUTEX_RECURSIVE);
+	pthread_mutex_init(lock, &attributes);
+	pthread_mutexattr_destroy(&attributes);
+}
+
 static struct buddyarena_heap *
 init_heap(void *metadata, const struct buddyarena_heap_config *config, const struct layout *layout)
 {
@@ -150,7 +160,6 @@ init_heap(void *metadata, const struct buddyarena_heap_config *config, const str
 	char *base = metadata, *slots = base + layout->slots;
 
 	*heap = (struct buddyarena_heap){
-		.lock = PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP,
 		.alone = locking ? SINGLE_THREADED : "always",
 		.locking = locking,
 		.owns_metadata = !config->metadata,
@@ -168,6 +177,7 @@ init_heap(void *metadata, const struct buddyarena_heap_config *config, const str
 		.one_generation = 1ULL << layout->index_bits,
 		.max_slots = layout->core.max_blocks,
 	};
+	init_lock(&heap->lock);
 	bah_add_slot(heap);
 	if (layout->core.defrag) {
 		heap->map = ba_map_init(base + layout->map, heap->config.granules);

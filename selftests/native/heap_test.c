@@ -264,8 +264,11 @@ TEST_F(heap, threads_share_a_heap)
 #ifdef __SANITIZE_ADDRESS__
 size_t __sanitizer_get_current_allocated_bytes(void);
 #define allocated_bytes() __sanitizer_get_current_allocated_bytes()
-#else
+#elif defined(__GLIBC__)
 #define allocated_bytes() mallinfo2().uordblks
+#else
+/* No count is to be had. A malloc() then shows only if it makes a system call. */
+#define allocated_bytes() 0
 #endif
 
 /* From here on, any system call but exit_group() kills the process. */

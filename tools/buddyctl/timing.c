@@ -246,8 +246,10 @@ void time_trace(const struct trace *trace, struct timing *timings, size_t count)
 		course.steps[i] = (struct step){ op.is_free ? 0 : op.bytes, op.slot };
 
 	/* malloc at its best: it keeps what it has, and so makes no system call once it is warm. */
+#ifdef M_TRIM_THRESHOLD
 	mallopt(M_TRIM_THRESHOLD, INT_MAX);
 	mallopt(M_MMAP_MAX, 0);
+#endif
 
 	/* Taking turns spreads the machine's slow moments over all of them. */
 	for (unsigned int pass = 0; pass < MAX_PASSES; pass++) {
