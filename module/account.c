@@ -7,7 +7,7 @@
 #include <linux/slab.h>
 #include <linux/user_namespace.h>
 
-#include "arena.h"
+#include "account.h"
 
 /* Anyone can make a user namespace with many ids, so all of those count as its maker. */
 static kuid_t responsible_user(const struct cred *cred)
@@ -21,6 +21,14 @@ static kuid_t responsible_user(const struct cred *cred)
 	return uid;
 }
 
+/**
+ * buddy_account_get() - find or make a user's account
+ * @arena: which keeps it
+ * @cred: the user's
+ *
+ * Context: may sleep.
+ * Return: the account, or NULL if the kernel is out of memory.
+ */
 struct buddy_account *buddy_account_get(struct buddy_arena *arena, const struct cred *cred)
 {
 	kuid_t uid = responsible_user(cred);
@@ -60,7 +68,15 @@ void buddy_account_refund_moves(struct buddy_arena *arena, struct buddy_account 
 	account->moved_bytes -= min(bytes, account->moved_bytes);
 }
 
-/* Count @bytes of other users' blocks as moved for @account, unless that is over its limit. */
+/**
+ * buddy_account_charge_moves() - count other users' blocks as moved for an account
+ * @arena: the account's
+ * @account: whose request they move for
+ * @bytes: their size
+ *
+ * Context: takes the arena's lock.
+ * Return: 0, or -EDQUOT with nothing counted if that is over limit_move_bytes.
+ */
 int buddy_account_charge_moves(struct buddy_arena *arena, struct buddy_account *account, u64 bytes)
 {
 	u64 limit;

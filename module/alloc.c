@@ -2,10 +2,15 @@
 /* The fast path: check a request, and serve it under one hold of the arena's lock. */
 #include <linux/uaccess.h>
 
+#include "alloc.h"
+#include "compat.h"
+#include "free.h"
 #include "request.h"
-#include "trace.h"
+#include "serve.h"
 
-#define ALLOC_FLAGS (BUDDY_ARENA_ALLOC_NOWAIT | BUDDY_ARENA_ALLOC_ASYNC | BUDDY_ARENA_ALLOC_HIGH)
+#define ALLOC_FLAGS                                                                    \
+	(BUDDY_ARENA_ALLOC_NOWAIT | BUDDY_ARENA_ALLOC_ASYNC | BUDDY_ARENA_ALLOC_HIGH | \
+	 BUDDY_ARENA_ALLOC_HUGE)
 
 inline int buddy_check_request(const struct buddy_arena *arena,
 			       const struct buddy_arena_alloc *args)
@@ -16,7 +21,7 @@ inline int buddy_check_request(const struct buddy_arena *arena,
 		return -EOPNOTSUPP;
 	if (!args->size || args->reserved0 || args->reserved1)
 		return -EINVAL;
-	if (align && ((align & (align - 1)) || align > buddy_max_align(&arena->memory)))
+	if (align && ((align & (align - 1)) || align > arena->memory.max_align))
 		return -EINVAL;
 	return args->size > BIT_ULL(63) ? -EOVERFLOW : 0;
 }
@@ -35,109 +40,6 @@ static __always_inline void translate(const struct buddy_arena_alloc *args, stru
 	want->flags = args->flags;
 	want->timeout_ms = args->timeout_ms;
 	want->mobility = args->mobility;
-}
-
-inline void buddy_note_served(struct buddy_arena *arena, const struct buddy_want *want,
-			      const struct buddy_block *block, struct buddy_arena_alloc *args)
-{
-	lockdep_assert_held(&arena->lock);
-	args->handle = block->handle;
-	args->bytes = buddy_bytes(block->range.granules);
-	args->offset = buddy_bytes(block->range.offset);
-	args->phys = buddy_phys(block->client, block->range.offset);
-
-	arena->stats.served++;
-	arena->stats.requested_bytes += want->size;
-	arena->stats.granted_bytes += args->bytes;
-	trace_buddy_arena_alloc(arena, block, want);
-}
-
-void buddy_note_refused(struct buddy_arena *arena, const struct buddy_want *want, int err)
-{
-	lockdep_assert_held(&arena->lock);
-	arena->stats.refused++;
-	arena->stats.refused_no_space += err == -ENOSPC;
-	arena->stats.refused_immovable += err == -EBUSY;
-	arena->stats.refused_quota += err == -EDQUOT;
-	arena->stats.refused_timeout += err == -ETIMEDOUT;
-	trace_buddy_arena_refusal(arena, want, err);
-}
-
-/* There is no room now. Returns -EAGAIN if waiting or moving might make some. */
-static noinline int judge_shortage(struct buddy_arena *arena, const struct buddy_want *want)
-{
-	u32 granules = ba_round(buddy_policy(arena), want->granules);
-	u32 free = ba_free_granules(arena->core->space);
-	u32 coming = arena->granules_in[BUDDY_WIPING] + arena->reserved_granules;
-
-	/* Holds are polled, so some may have ended unnoticed. A request that can wait checks. */
-	if (!(want->flags & BUDDY_ARENA_ALLOC_NOWAIT))
-		coming += arena->granules_in[BUDDY_HELD];
-
-	if (free + coming < granules)
-		return -ENOSPC;
-	return coming || arena->core->planner ? -EAGAIN : -EBUSY;
-}
-
-/* The user is over a limit. Returns -EAGAIN if that is only until its wipes have ended. */
-static noinline int judge_excess(struct buddy_arena *arena, const struct buddy_account *account,
-				 u32 granules)
-{
-	if (buddy_over_limit(arena, account, (s64)granules - account->wiping_granules,
-			     1 - (s64)account->wiping_handles))
-		return -EDQUOT;
-	return arena->spare_handles ? -EAGAIN : -ENFILE;
-}
-
-static __always_inline int take_free_memory(struct buddy_client *client,
-					    const struct buddy_want *want, struct ba_range *range)
-{
-	struct buddy_arena *arena = client->arena;
-
-	if (unlikely(arena->tunables.limit_bytes | arena->tunables.limit_handles)) {
-		u32 granules = ba_round(buddy_policy(arena), want->granules);
-
-		if (buddy_over_limit(arena, client->account, granules, 1))
-			return judge_excess(arena, client->account, granules);
-	}
-	if (unlikely(!arena->spare_handles))
-		return -ENFILE;
-
-	*range = ba_alloc(arena->core->space, want->granules, want->core_flags);
-	return likely(range->granules) ? 0 : judge_shortage(arena, want);
-}
-
-static __always_inline int try_alloc(struct buddy_client *client, const struct buddy_want *want,
-				     struct buddy_arena_alloc *args)
-{
-	struct buddy_arena *arena = client->arena;
-	struct buddy_block *block;
-	struct ba_range range;
-	u32 inner_offset = 0;
-	int err;
-
-	lockdep_assert_held(&arena->lock);
-	if (client->contract) {
-		range = buddy_contract_take(client->contract, want, &inner_offset);
-		err = range.granules ? 0 : -ERANGE;
-	} else {
-		err = take_free_memory(client, want, &range);
-	}
-	if (unlikely(err))
-		return err;
-
-	block = buddy_handle_open(client, want);
-	block->inner_offset = inner_offset;
-	buddy_block_place(arena, block, range);
-	buddy_note_served(arena, want, block, args);
-	return 0;
-}
-
-/* Serve @want at once, or say why not. */
-int buddy_try_alloc(struct buddy_client *client, const struct buddy_want *want,
-		    struct buddy_arena_alloc *args)
-{
-	return try_alloc(client, want, args);
 }
 
 static __always_inline int alloc(struct buddy_client *client, struct buddy_arena_alloc *args,
@@ -159,7 +61,7 @@ static __always_inline int alloc(struct buddy_client *client, struct buddy_arena
 
 	spin_lock(&arena->lock);
 	arena->stats.requests++;
-	err = try_alloc(client, &want, args);
+	err = buddy_serve(client, &want, args);
 	wait = err == -EAGAIN && !(want.flags & BUDDY_ARENA_ALLOC_NOWAIT);
 	if (unlikely(err) && !wait)
 		buddy_note_refused(arena, &want, err);
@@ -168,29 +70,86 @@ static __always_inline int alloc(struct buddy_client *client, struct buddy_arena
 	return unlikely(wait) ? buddy_request_submit(client, &want, args) : err;
 }
 
-/* Carry out one struct buddy_arena_alloc. Its timeout runs from @since, or from now if that is 0. */
+/**
+ * buddy_alloc() - carry out one request
+ * @client: whose it is
+ * @args: not yet checked; gets the answer
+ * @since: when its timeout began, or 0 for when it first has to wait
+ * @killable: only a fatal signal ends a wait
+ *
+ * Context: may sleep, but only if it finds no room. Takes the arena's lock.
+ * Return: 0, or an error of the uapi.
+ */
 int buddy_alloc(struct buddy_client *client, struct buddy_arena_alloc *args, ktime_t since,
 		bool killable)
 {
 	return alloc(client, args, since, killable);
 }
 
-/* Here and not in ioctl.c, so that the whole of the fast path is one stack frame. */
-long buddy_alloc_ioctl(struct buddy_client *client, void __user *uarg)
+/* Where a register holds a field, these few moves cost a third of a general copy. */
+static __always_inline int read_request(struct buddy_arena_alloc *args,
+					const struct buddy_arena_alloc __user *uarg)
+{
+#if BITS_PER_LONG == 64
+	if (!user_read_access_begin(uarg, sizeof(*uarg)))
+		return -EFAULT;
+	unsafe_get_user(args->size, &uarg->size, fault);
+	unsafe_get_user(args->align_bytes, &uarg->align_bytes, fault);
+	unsafe_get_user(args->max_move_bytes, &uarg->max_move_bytes, fault);
+	unsafe_get_user(args->flags, &uarg->flags, fault);
+	unsafe_get_user(args->mobility, &uarg->mobility, fault);
+	unsafe_get_user(args->timeout_ms, &uarg->timeout_ms, fault);
+	unsafe_get_user(args->reserved0, &uarg->reserved0, fault);
+	unsafe_get_user(args->reserved1, &uarg->reserved1, fault);
+	/* Its last field too, so that a structure that is cut short takes nothing. */
+	unsafe_get_user(args->phys, &uarg->phys, fault);
+	user_read_access_end();
+	return 0;
+fault:
+	user_read_access_end();
+	return -EFAULT;
+#else
+	return copy_from_user(args, uarg, sizeof(*args)) ? -EFAULT : 0;
+#endif
+}
+
+static __always_inline int write_answer(struct buddy_arena_alloc __user *uarg,
+					const struct buddy_arena_alloc *args)
+{
+	if (!user_write_access_begin(uarg, sizeof(*uarg)))
+		return -EFAULT;
+	unsafe_put_user(args->handle, &uarg->handle, fault);
+	unsafe_put_user(args->bytes, &uarg->bytes, fault);
+	unsafe_put_user(args->offset, &uarg->offset, fault);
+	unsafe_put_user(args->phys, &uarg->phys, fault);
+	user_write_access_end();
+	return 0;
+fault:
+	user_write_access_end();
+	return -EFAULT;
+}
+
+/**
+ * buddy_alloc_ioctl() - carry out BUDDY_ARENA_IOC_ALLOC
+ * @client: the caller
+ * @uarg: the request
+ *
+ * Here and not in ioctl.c, so that the whole of the fast path is one stack frame.
+ *
+ * Context: as buddy_alloc().
+ * Return: 0, or an error of the uapi.
+ */
+long buddy_alloc_ioctl(struct buddy_client *client, struct buddy_arena_alloc __user *uarg)
 {
 	struct buddy_arena_alloc args __uninitialized;
 	int err;
 
-	if (copy_from_user(&args, uarg, sizeof(args)))
-		return -EFAULT;
-
-	err = alloc(client, &args, 0, false);
+	err = read_request(&args, uarg) ?: alloc(client, &args, 0, false);
 	if (err)
 		return err;
 
-	if (copy_to_user(uarg, &args, sizeof(args))) {
+	err = write_answer(uarg, &args);
+	if (err)
 		buddy_free(client, args.handle, false);
-		return -EFAULT;
-	}
-	return 0;
+	return err;
 }

@@ -1,12 +1,40 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Asking the owners of a plan's blocks, and taking their answers. */
-#include "request.h"
+#include "account.h"
+#include "ask.h"
+#include "client.h"
+#include "event.h"
 #include "trace.h"
 
 static void trace_answer(struct buddy_arena *arena, struct buddy_block *block, int result)
 {
 	trace_buddy_arena_move_request(arena, block, block->ask_to, result,
-				       ktime_to_ns(arena->asked_at));
+				       ktime_to_ns(arena->mover.asked_at));
+}
+
+/**
+ * buddy_owner_overdue() - has a block's owner left an earlier question unread for its full time?
+ * @arena: the block's
+ * @block: which is live
+ *
+ * Plans that were dropped early never found that out.
+ *
+ * Context: the arena's lock is held.
+ * Return: whether the block would need that owner's answer, and it has.
+ */
+bool buddy_owner_overdue(struct buddy_arena *arena, const struct buddy_block *block)
+{
+	ktime_t since = block->owner->unread_since;
+
+	lockdep_assert_held(&arena->lock);
+	return block->mobility == BUDDY_ARENA_ASK && since &&
+	       ktime_ms_delta(ktime_get(), since) >= arena->tunables.ask_timeout_ms;
+}
+
+static void note_unread(struct buddy_arena *arena, struct buddy_client *owner)
+{
+	if (!owner->unread_since)
+		WRITE_ONCE(owner->unread_since, arena->mover.asked_at);
 }
 
 static void ask_owner(struct buddy_run *run, u32 i, ktime_t deadline)
@@ -18,10 +46,11 @@ static void ask_owner(struct buddy_run *run, u32 i, ktime_t deadline)
 	spin_lock(&arena->lock);
 	block = buddy_run_block(run, i);
 	if (block && block->mobility == BUDDY_ARENA_ASK && buddy_run_alive(run)) {
-		block->answer = BUDDY_ASKED;
+		block->step = BUDDY_ASKED;
 		block->ask_to = run->plan->moves[i].to;
-		block->ask_deadline = deadline;
-		WRITE_ONCE(arena->nr_unanswered, arena->nr_unanswered + 1);
+		block->owner->ask_deadline = deadline;
+		note_unread(arena, block->owner);
+		WRITE_ONCE(arena->mover.nr_unanswered, arena->mover.nr_unanswered + 1);
 		arena->stats.move_requests++;
 		client = buddy_event_post(block, BUDDY_ARENA_EVENT_MOVE_REQUESTED);
 	}
@@ -29,70 +58,102 @@ static void ask_owner(struct buddy_run *run, u32 i, ktime_t deadline)
 	buddy_event_signal(client);
 }
 
-/* Returns whether all of them agreed in time. */
+/**
+ * buddy_ask_owners() - ask the owners of all the plan's "ask" blocks at once, and wait for them
+ * @run: whose blocks are enlisted
+ *
+ * Context: the mover. Sleeps for at most ask_timeout_ms, and no longer once the plan is spoiled.
+ * Return: whether all of them agreed in time.
+ */
 bool buddy_ask_owners(struct buddy_run *run)
 {
 	struct buddy_arena *arena = run->arena;
+	struct buddy_mover *mover = &arena->mover;
 	ktime_t deadline;
 	u32 i;
 
 	spin_lock(&arena->lock);
-	WRITE_ONCE(arena->nr_unanswered, 0);
-	arena->asked_at = ktime_get();
-	deadline = ktime_add_ms(arena->asked_at, arena->tunables.ask_timeout_ms);
-	spin_unlock(&arena->lock);
+	WRITE_ONCE(mover->nr_unanswered, 0);
+	mover->asked_at = ktime_get();
+	deadline = ktime_add_ms(mover->asked_at, arena->tunables.ask_timeout_ms);
 	run->hurried = ktime_before(run->request->deadline, deadline);
 	deadline = min(deadline, run->request->deadline);
+	spin_unlock(&arena->lock);
 
-	for (i = 0; i < run->plan->nr_moves; i++) {
+	for (i = 0; i < run->plan->nr_moves && buddy_run_alive(run); i++) {
 		ask_owner(run, i, deadline);
 		cond_resched();
 	}
 
-	/* Interruptible only to stay out of the load average; a worker gets no signals. */
-	wait_event_interruptible_hrtimeout(
-		arena->mover_wait, !READ_ONCE(arena->nr_unanswered) || !buddy_run_alive(run),
-		buddy_time_left(deadline));
+	while (READ_ONCE(mover->nr_unanswered) && buddy_run_alive(run) &&
+	       ktime_before(ktime_get(), deadline))
+		buddy_worker_sleep(&mover->worker, deadline);
 
 	/* A refusal is never counted as an answer, so none can slip in after this. */
-	return !READ_ONCE(arena->nr_unanswered) && buddy_run_alive(run);
+	return !READ_ONCE(mover->nr_unanswered) && buddy_run_alive(run);
 }
 
-static struct buddy_client *dismiss_owner(struct buddy_run *run, struct buddy_block *block)
+/* One timeout is all that an owner may cost this request, and later ones until it reads again. */
+static void plan_without(struct buddy_run *run, struct buddy_client *owner)
 {
-	enum buddy_answer answer = block->client ? block->answer : BUDDY_NOT_ASKED;
-	bool silent = answer == BUDDY_ASKED && !ktime_before(ktime_get(), block->ask_deadline);
-	bool waited_for = answer == BUDDY_ASKED || answer == BUDDY_ACCEPTED;
+	struct buddy_block *block;
+	u32 index = 0;
+
+	buddy_client_set_silent(owner, true);
+	while ((block = buddy_client_lock_next(owner, &index))) {
+		buddy_run_exclude(run, block, false);
+		spin_unlock(&run->arena->lock);
+	}
+}
+
+/* Returns the client to signal. Sets @timed_out if it is news that it let its full time pass. */
+static struct buddy_client *dismiss_owner(struct buddy_run *run, struct buddy_block *block,
+					  bool *timed_out)
+{
+	enum buddy_step step = block->open ? block->step : BUDDY_PLANNED;
+	bool silent = step == BUDDY_ASKED && !ktime_before(ktime_get(), block->owner->ask_deadline);
+	bool waited_for = step == BUDDY_ASKED || step == BUDDY_ACCEPTED;
 	struct buddy_account *payer = run->request->account;
 	struct buddy_arena *arena = run->arena;
 	/* An owner who was given less than the full time may have been stopping its hardware. */
 	bool disturbed = waited_for && (!silent || run->hurried);
 
-	block->planned = false;
-	block->answer = BUDDY_NOT_ASKED;
-	if (run->charged && block->account != payer && !disturbed)
+	*timed_out = silent && !run->hurried &&
+		     !test_bit(buddy_index(&arena->table, block), run->request->excluded);
+	block->step = BUDDY_UNPLANNED;
+	if (run->charged && block->owner->account != payer && !disturbed)
 		buddy_account_refund_moves(arena, payer, buddy_bytes(block->range.granules));
-	if (answer == BUDDY_DECLINED || silent || block->spoiler)
-		buddy_run_exclude(run, block);
+	if (step == BUDDY_DECLINED || silent || block->spoiler)
+		buddy_run_exclude(run, block, false);
 
 	arena->stats.move_timeouts += silent;
-	if (answer == BUDDY_ASKED)
+	if (step == BUDDY_ASKED) {
+		note_unread(arena, block->owner);
 		trace_answer(arena, block, silent ? -ETIMEDOUT : -ECANCELED);
+	}
 	return waited_for ? buddy_event_post(block, BUDDY_ARENA_EVENT_MOVE_DROPPED) : NULL;
 }
 
-/* Let go of the blocks that a dropped plan did not move, and tell the owners who were asked. */
+/**
+ * buddy_dismiss_owners() - let go of the blocks that a dropped plan did not move
+ * @run: which has been dropped
+ *
+ * Context: the mover. The owners who were asked are told.
+ */
 void buddy_dismiss_owners(struct buddy_run *run)
 {
 	struct buddy_client *client;
 	struct buddy_block *block;
+	bool timed_out = false;
 	u32 i;
 
 	for (i = run->nr_moved; i < run->nr_enlisted; i++) {
 		spin_lock(&run->arena->lock);
 		block = buddy_run_block(run, i);
-		client = block ? dismiss_owner(run, block) : NULL;
+		client = block ? dismiss_owner(run, block, &timed_out) : NULL;
 		spin_unlock(&run->arena->lock);
+		if (client && timed_out)
+			plan_without(run, client);
 		buddy_event_signal(client);
 		cond_resched();
 	}
@@ -100,25 +161,36 @@ void buddy_dismiss_owners(struct buddy_run *run)
 
 static int record_answer(struct buddy_arena *arena, struct buddy_block *block, bool accept)
 {
+	struct buddy_mover *mover = &arena->mover;
+
 	/* While the request is unread, this answer can only be meant for an earlier one. */
-	if (block->answer != BUDDY_ASKED ||
+	if (block->step != BUDDY_ASKED ||
 	    buddy_event_waits(block, BUDDY_ARENA_EVENT_MOVE_REQUESTED))
 		return -ECANCELED;
 
-	if (accept) {
-		block->answer = BUDDY_ACCEPTED;
-		WRITE_ONCE(arena->nr_unanswered, arena->nr_unanswered - 1);
-	} else {
-		block->answer = BUDDY_DECLINED;
-		WRITE_ONCE(arena->plan_spoiled, true);
-		arena->stats.move_refusals++;
-	}
 	trace_answer(arena, block, accept ? 0 : -EBUSY);
-	if (!accept || !arena->nr_unanswered)
-		wake_up(&arena->mover_wait);
+	if (accept) {
+		block->step = BUDDY_ACCEPTED;
+		WRITE_ONCE(mover->nr_unanswered, mover->nr_unanswered - 1);
+		if (!mover->nr_unanswered)
+			buddy_worker_wake(&mover->worker);
+	} else {
+		block->step = BUDDY_DECLINED;
+		arena->stats.move_refusals++;
+		buddy_spoil_plan(arena);
+	}
 	return 0;
 }
 
+/**
+ * buddy_reply() - take an owner's answer
+ * @client: the owner
+ * @handle: from userspace
+ * @accept: the answer
+ *
+ * Context: takes the arena's lock.
+ * Return: 0, -ECANCELED if no question is open, or why there is no such block.
+ */
 int buddy_reply(struct buddy_client *client, u64 handle, bool accept)
 {
 	struct buddy_arena *arena = client->arena;

@@ -3,7 +3,10 @@
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
-#include "arena.h"
+#include "alloc.h"
+#include "batch.h"
+#include "free.h"
+#include "query.h"
 
 /* Pin or unpin a member, and note where it is now. */
 static int pin_member(struct buddy_client *client, struct buddy_arena_alloc *request, int pins)
@@ -50,6 +53,15 @@ static int serve_all(struct buddy_client *client, struct buddy_arena_alloc *requ
 	return err;
 }
 
+/**
+ * buddy_alloc_batch() - carry out BUDDY_ARENA_IOC_ALLOC_BATCH
+ * @client: the caller
+ * @array: its requests
+ * @count: 1 to BUDDY_ARENA_MAX_BATCH
+ *
+ * Context: may sleep. Each request waits at the caller's priority.
+ * Return: 0, or the error of the first that failed.
+ */
 int buddy_alloc_batch(struct buddy_client *client, void __user *array, u32 count)
 {
 	struct buddy_arena_alloc *requests;

@@ -1,142 +1,220 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* The handle table. It is made at load, so that a request needs no kernel allocator. */
+/*
+ * The handle table: the states of its entries, and what each means for the core, the map and the
+ * accounts. But for the first two, every function here is called under the arena's lock.
+ */
 #include <linux/nospec.h>
 #include <linux/vmalloc.h>
 
-#include "request.h"
+#include "block.h"
+#include "poison.h"
 
 /* Entries beyond one a page, so that requests can wait in an arena full of single pages. */
 #define HANDLES_FOR_WAITING (4 * BUDDY_ARENA_MAX_PENDING)
 
-int buddy_blocks_init(struct buddy_arena *arena, u32 max_blocks)
+static_assert(sizeof(struct buddy_block) <= 56, "the table is the driver's main cost in memory");
+
+/**
+ * buddy_table_init() - make the handle table
+ * @table: zeroed
+ * @pages: of the arena
+ * @max_blocks: the most entries, or 0 for one a page
+ *
+ * Context: may sleep. Call buddy_table_exit() even if it fails.
+ * Return: 0 or -ENOMEM.
+ */
+int buddy_table_init(struct buddy_table *table, u32 pages, u32 max_blocks)
 {
-	u32 pages = arena->memory.pages, index;
+	u32 index;
 
-	arena->max_blocks = min_not_zero(max_blocks, pages + HANDLES_FOR_WAITING);
-	arena->spare_handles = arena->max_blocks;
-	arena->index_bits = order_base_2(arena->max_blocks);
-	INIT_LIST_HEAD(&arena->unused);
+	table->length = min_not_zero(max_blocks, pages + HANDLES_FOR_WAITING);
+	table->spare = table->length;
+	table->index_bits = order_base_2(table->length);
 
-	arena->blocks = vzalloc(array_size(arena->max_blocks, sizeof(*arena->blocks)));
-	arena->block_at = vzalloc(array_size(pages, sizeof(*arena->block_at)));
-	if (!arena->blocks || !arena->block_at) {
-		buddy_blocks_exit(arena);
+	table->entries = vzalloc(array_size(table->length, sizeof(*table->entries)));
+	table->entry_at = vzalloc(array_size(pages, sizeof(*table->entry_at)));
+	if (!table->entries || !table->entry_at)
 		return -ENOMEM;
-	}
 
-	for (index = 0; index < arena->max_blocks; index++) {
-		struct buddy_block *block = &arena->blocks[index];
-
-		block->handle = index;
-		mutex_init(&block->lock);
-		INIT_LIST_HEAD(&block->event_link);
-		list_add_tail(&block->link, &arena->unused);
+	for (index = 0; index < table->length; index++) {
+		table->entries[index].handle = index;
+		table->entries[index].next = index + 1;
 		cond_resched();
 	}
 	return 0;
 }
 
-void buddy_blocks_exit(struct buddy_arena *arena)
+void buddy_table_exit(struct buddy_table *table)
 {
-	vfree(arena->block_at);
-	vfree(arena->blocks);
+	vfree(table->entry_at);
+	vfree(table->entries);
 }
 
-/* Make the handle stale, and discard its events and its pins. */
-void buddy_handle_close(struct buddy_block *block)
-{
-	lockdep_assert_held(&block->client->arena->lock);
-	if (block->state != BUDDY_LIVE)
-		block->client->nr_pending--;
-	list_del_init(&block->link);
-	list_del_init(&block->event_link);
-	block->events = 0;
-	block->pins = 0;
-	block->client = NULL;
-}
-
+/**
+ * buddy_handle_find() - look a handle up
+ * @client: whose it should be
+ * @handle: from userspace
+ *
+ * Context: the arena's lock is held.
+ * Return: its entry, in any state that a handle has, or an error pointer.
+ */
 struct buddy_block *buddy_handle_find(struct buddy_client *client, u64 handle)
 {
-	struct buddy_arena *arena = client->arena;
-	u32 index = handle & (BIT_ULL(arena->index_bits) - 1);
-	struct buddy_block *block;
+	struct buddy_table *table = &client->arena->table;
+	u32 index = handle & (BIT_ULL(table->index_bits) - 1);
+	struct buddy_block *entry;
 
-	lockdep_assert_held(&arena->lock);
-	if (index >= arena->max_blocks || handle == index)
+	lockdep_assert_held(&client->arena->lock);
+	if (index >= table->length || handle == index)
 		return ERR_PTR(-ENOENT);
 
-	block = &arena->blocks[array_index_nospec(index, arena->max_blocks)];
-	if (handle > block->handle)
+	entry = &table->entries[array_index_nospec(index, table->length)];
+	if (handle > entry->handle)
 		return ERR_PTR(-ENOENT);
-	if (handle < block->handle || !block->client)
+	if (handle < entry->handle || !entry->open)
 		return ERR_PTR(-ESTALE);
-	return block->client == client ? block : ERR_PTR(-EACCES);
+	return entry->owner == client ? entry : ERR_PTR(-EACCES);
 }
 
-/* Like buddy_handle_find(), for a handle that has memory. */
+/**
+ * buddy_block_find() - look up a handle that has memory
+ * @client: whose it should be
+ * @handle: from userspace
+ *
+ * Context: the arena's lock is held.
+ * Return: its entry, which is LIVE or an ALIAS, or an error pointer.
+ */
 struct buddy_block *buddy_block_find(struct buddy_client *client, u64 handle)
 {
-	struct buddy_block *block = buddy_handle_find(client, handle);
+	struct buddy_block *entry = buddy_handle_find(client, handle);
 
-	if (!IS_ERR(block) && block->state != BUDDY_LIVE)
+	if (!IS_ERR(entry) && entry->state < BUDDY_ALIAS)
 		return ERR_PTR(-EINPROGRESS);
-	return block;
+	return entry;
 }
 
-static struct buddy_block *find_unlocked(struct buddy_client *client, u64 handle)
+/**
+ * buddy_handle_close() - make a handle stale, and discard its events and its pins
+ * @arena: the entry's
+ * @entry: which the caller recycles, or else takes a reference to its owner for
+ *
+ * Context: the arena's lock is held.
+ */
+void buddy_handle_close(struct buddy_arena *arena, struct buddy_block *entry)
 {
-	struct buddy_block *block;
+	struct buddy_client *client = entry->owner;
 
-	spin_lock(&client->arena->lock);
-	block = buddy_block_find(client, handle);
-	spin_unlock(&client->arena->lock);
-	return block;
+	lockdep_assert_held(&arena->lock);
+	if (entry->state < BUDDY_ALIAS)
+		client->nr_pending--;
+	buddy_chain_remove(&arena->table, entry->events ? &client->eventful : &client->quiet,
+			   entry);
+	entry->events = 0;
+	entry->pins = 0;
+	entry->open = false;
 }
 
-/* Returns with block->lock held, which keeps the handle valid and the block where it is. */
-struct buddy_block *buddy_block_find_lock(struct buddy_client *client, u64 handle)
-{
-	struct buddy_block *block = find_unlocked(client, handle), *again;
-
-	if (IS_ERR(block))
-		return block;
-
-	mutex_lock(&block->lock);
-	again = find_unlocked(client, handle);
-	if (IS_ERR(again))
-		mutex_unlock(&block->lock);
-	return again;
-}
-
-/* The live block that starts at @offset, if there is one. */
+/**
+ * buddy_block_at() - find a block by its place
+ * @arena: which has a map
+ * @offset: where it starts
+ *
+ * Context: the arena's lock is held.
+ * Return: the live block that starts there, or NULL.
+ */
 struct buddy_block *buddy_block_at(struct buddy_arena *arena, u32 offset)
 {
-	struct buddy_block *block = &arena->blocks[arena->block_at[offset]];
+	struct buddy_block *block = &arena->table.entries[arena->table.entry_at[offset]];
 
 	lockdep_assert_held(&arena->lock);
 	return block->state == BUDDY_LIVE && block->range.offset == offset ? block : NULL;
 }
 
-/* Add a block's memory to the totals for its state, or with -1 take it out of them. */
-static void count_memory(struct buddy_arena *arena, const struct buddy_block *block, int sign)
-{
-	if (block->contract)
-		return;
-
-	arena->granules_in[block->state] += sign * block->range.granules;
-	if (block->state == BUDDY_WIPING) {
-		block->account->wiping_granules += sign * block->range.granules;
-		block->account->wiping_handles += sign;
-	}
-}
-
 bool buddy_block_movable(const struct buddy_block *block)
 {
-	if (block->state != BUDDY_LIVE || block->pins || block->holds || block->excluded)
+	const struct buddy_access *access = block->access;
+
+	if (block->state != BUDDY_LIVE || block->pins || block->excluded)
+		return false;
+	if (access &&
+	    (access->nr_attached || access->nr_bindings || (access->was_attached && !block->open)))
 		return false;
 	/* An "ask" block that lives on as a dma-buf has nobody to ask. */
 	return block->mobility == BUDDY_ARENA_AUTO ||
-	       (block->mobility == BUDDY_ARENA_ASK && block->client);
+	       (block->mobility == BUDDY_ARENA_ASK && block->open && !block->owner->silent);
+}
+
+/**
+ * buddy_block_update() - pass on a change to anything that buddy_block_movable() looks at
+ * @arena: the block's
+ * @block: which is LIVE, or has just been freed
+ *
+ * Context: the arena's lock is held.
+ */
+void buddy_block_update(struct buddy_arena *arena, struct buddy_block *block)
+{
+	bool movable = buddy_block_movable(block);
+
+	lockdep_assert_held(&arena->lock);
+	if (arena->core->map && !buddy_in_contract(block))
+		ba_map_set_movable(arena->core->map, block->range, movable);
+	if (block->step != BUDDY_UNPLANNED && !movable) {
+		block->spoiler = block->state == BUDDY_LIVE;
+		buddy_spoil_plan(arena);
+	}
+}
+
+/**
+ * buddy_block_await_copy() - wait for the block that is MOVING, and lend the mover our priority
+ * @arena: the block's
+ * @killable: whether a fatal signal ends the wait
+ *
+ * Context: process context. The arena's lock is held, and is dropped meanwhile; no access->lock is.
+ * Return: 0 or -EINTR. Anything may have changed, and the block may be moving again.
+ */
+int buddy_block_await_copy(struct buddy_arena *arena, bool killable)
+{
+	struct buddy_mover *mover = &arena->mover;
+	u32 nr_copies = mover->nr_copies;
+	int err = 0;
+
+	lockdep_assert_held(&arena->lock);
+	buddy_worker_want(&mover->worker, BUDDY_FOR_TOUCHER,
+			  min(buddy_current_prio(), mover->worker.wanted[BUDDY_FOR_TOUCHER]));
+	spin_unlock(&arena->lock);
+
+	buddy_worker_adjust(&mover->worker);
+	if (killable)
+		err = wait_event_killable(mover->copy_wait,
+					  READ_ONCE(mover->nr_copies) != nr_copies);
+	else
+		wait_event(mover->copy_wait, READ_ONCE(mover->nr_copies) != nr_copies);
+
+	spin_lock(&arena->lock);
+	return err ? -EINTR : 0;
+}
+
+void buddy_block_relocate(struct buddy_arena *arena, struct buddy_block *block, u32 to)
+{
+	lockdep_assert_held(&arena->lock);
+	ba_map_remove(arena->core->map, block->range);
+	block->range.offset = to;
+	buddy_enter_map(arena, block, block->range, buddy_block_movable(block));
+}
+
+/* Add a block's memory to the totals for its state, or with -1 take it out of them. */
+static void count_memory(struct buddy_arena *arena, const struct buddy_block *block, int sign)
+{
+	struct buddy_account *account = block->owner->account;
+
+	if (buddy_in_contract(block))
+		return;
+
+	arena->table.granules_in[block->state] += sign * block->range.granules;
+	if (block->state == BUDDY_WIPING) {
+		account->wiping_granules += sign * block->range.granules;
+		account->wiping_handles += sign;
+	}
 }
 
 void buddy_block_set_state(struct buddy_arena *arena, struct buddy_block *block,
@@ -148,64 +226,145 @@ void buddy_block_set_state(struct buddy_arena *arena, struct buddy_block *block,
 	count_memory(arena, block, 1);
 }
 
-void buddy_block_relocate(struct buddy_arena *arena, struct buddy_block *block, u32 to)
+/* A buddy policy's planner knows only aligned powers of two. Any range is a few of those. */
+static void map_pieces(struct ba_map *map, struct ba_range range, bool add)
 {
-	lockdep_assert_held(&block->lock);
-	lockdep_assert_held(&arena->lock);
-	ba_map_remove(arena->core->map, block->range);
-	block->range.offset = to;
-	buddy_enter_map(arena, block, block->range, buddy_block_movable(block));
-}
+	struct ba_range piece = { range.offset, 0 };
 
-/* To be called after any change to what buddy_block_movable() looks at. */
-void buddy_block_update(struct buddy_arena *arena, struct buddy_block *block)
-{
-	bool movable = buddy_block_movable(block);
-
-	lockdep_assert_held(&arena->lock);
-	if (arena->core->map && !block->contract)
-		ba_map_set_movable(arena->core->map, block->range, movable);
-	if (block->planned && !movable) {
-		block->spoiler = block->state == BUDDY_LIVE;
-		WRITE_ONCE(arena->plan_spoiled, true);
-		wake_up(&arena->mover_wait);
+	for (; range.granules; range.granules -= piece.granules, piece.offset += piece.granules) {
+		piece.granules = BIT(__ffs(piece.offset | rounddown_pow_of_two(range.granules)));
+		if (add)
+			ba_map_add(map, piece, 0, false);
+		else
+			ba_map_remove(map, piece);
 	}
 }
 
-/* Take a block or a contract's piece out of the map, and free it. */
-void buddy_return_range(struct buddy_arena *arena, struct ba_range range)
+static void leave_map(struct buddy_arena *arena, const struct buddy_block *block)
 {
-	lockdep_assert_held(&arena->lock);
-	if (arena->core->map)
-		ba_map_remove(arena->core->map, range);
-	ba_free(arena->core->space, range);
-	arena->nr_returns++;
-	buddy_queue_kick(arena);
+	struct ba_map *map = arena->core->map;
+
+	if (map && block->in_pieces)
+		map_pieces(map, block->range, false);
+	else if (map)
+		ba_map_remove(map, block->range);
 }
 
-/* Return an entry whose handle has ended to the table, and any memory to where it came from. */
+static void enter_map_in_pieces(struct buddy_arena *arena, struct buddy_block *block)
+{
+	block->in_pieces = true;
+	if (arena->core->map)
+		map_pieces(arena->core->map, block->range, true);
+}
+
+/**
+ * buddy_block_adopt() - make a block that is WIPING, and nobody's, of memory that is in no block
+ * @arena: which has a spare entry
+ * @range: taken from the core, and not in the map
+ *
+ * Context: the arena's lock is held.
+ * Return: the block, which is in no chain.
+ */
+struct buddy_block *buddy_block_adopt(struct buddy_arena *arena, struct ba_range range)
+{
+	struct buddy_block *block = buddy_entry_take(arena, &arena->nobody, false);
+
+	kref_get(&arena->nobody.ref);
+	buddy_block_resize(block, range.granules);
+	block->range.offset = range.offset;
+	block->state = BUDDY_WIPING;
+	block->written = true;
+	count_memory(arena, block, 1);
+	enter_map_in_pieces(arena, block);
+	return block;
+}
+
+/**
+ * buddy_block_trim() - give back the start of a block that is being wiped
+ * @arena: the block's
+ * @block: which is in no contract
+ * @granules: how much; they are zero, and are not all of it
+ *
+ * Context: the arena's lock is held.
+ */
+void buddy_block_trim(struct buddy_arena *arena, struct buddy_block *block, u32 granules)
+{
+	lockdep_assert_held(&arena->lock);
+	leave_map(arena, block);
+	ba_give(arena->core->space, (struct ba_range){ block->range.offset, granules });
+
+	count_memory(arena, block, -1);
+	block->range.offset += granules;
+	buddy_block_resize(block, block->range.granules - granules);
+	count_memory(arena, block, 1);
+	enter_map_in_pieces(arena, block);
+
+	arena->table.nr_returns++;
+	buddy_arena_changed(arena);
+}
+
+/**
+ * buddy_block_recycle() - return an entry to the table, and any memory to the core
+ * @arena: the entry's
+ * @block: whose handle has ended, and which is in no chain. If it lies in a contract, the caller
+ *	gives the memory back to that.
+ *
+ * Context: the arena's lock is held.
+ */
 void buddy_block_recycle(struct buddy_arena *arena, struct buddy_block *block)
 {
-	u32 granules = block->range.granules;
+	struct buddy_account *account = block->owner->account;
+	struct buddy_table *table = &arena->table;
 
 	lockdep_assert_held(&arena->lock);
-	if (block->contract) {
-		buddy_contract_give(block->contract,
-				    (struct ba_range){ block->inner_offset, granules });
-	} else {
+	if (!buddy_in_contract(block)) {
+		account->granules -= block->range.granules;
+		account->handles--;
+		table->spare++;
 		if (block->state >= BUDDY_LIVE) {
-			buddy_return_range(arena, block->range);
+			leave_map(arena, block);
+			ba_free(arena->core->space, block->range);
 			count_memory(arena, block, -1);
+			table->nr_returns++;
+			buddy_arena_changed(arena);
 		}
-		block->account->granules -= granules;
-		block->account->handles--;
-		arena->spare_handles++;
 	}
 
-	block->state = BUDDY_UNUSED;
-	block->answer = BUDDY_NOT_ASKED;
-	block->planned = false;
-	block->balked = false;
-	block->excluded = false;
-	list_move(&block->link, &arena->unused);
+	*block = (struct buddy_block){ .handle = block->handle, .next = table->unused };
+	table->unused = buddy_index(table, block);
+}
+
+/**
+ * buddy_arena_empty() - has an arena no block, no contract and no waiting request?
+ * @arena: the arena
+ *
+ * Context: the arena's lock is held.
+ * Return: whether so.
+ */
+bool buddy_arena_empty(struct buddy_arena *arena)
+{
+	lockdep_assert_held(&arena->lock);
+	return !arena->queue.length && !arena->nr_contracts &&
+	       ba_free_granules(arena->core->space) == arena->memory.pages;
+}
+
+/**
+ * buddy_arena_changed() - wake whoever cares that memory has come back, or a request has ended
+ * @arena: the arena
+ *
+ * Context: the arena's lock is held.
+ */
+void buddy_arena_changed(struct buddy_arena *arena)
+{
+	lockdep_assert_held(&arena->lock);
+	if (unlikely(!list_empty(&arena->poison.in_use)))
+		buddy_poison_retire(arena);
+
+	if (arena->queue.length) {
+		buddy_worker_wake(&arena->queue.worker);
+	} else if (arena->tunables.lend_after_ms && buddy_arena_empty(arena)) {
+		arena->lending.idle_since = ktime_get();
+		queue_delayed_work(arena->wq, &arena->lending.work,
+				   msecs_to_jiffies(arena->tunables.lend_after_ms));
+	}
 }

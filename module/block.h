@@ -1,32 +1,90 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The parts of the handle table that a request runs through, inline for its sake. */
+/* The handle table. What a request runs through is inline here, so that it is one stack frame. */
 #ifndef BUDDY_ARENA_BLOCK_H
 #define BUDDY_ARENA_BLOCK_H
 
-#include "arena.h"
+#include "chain.h"
 
-/* The caller has seen that there is a spare handle, and goes on to give the entry a state. */
-static __always_inline struct buddy_block *buddy_handle_open(struct buddy_client *client,
-							     const struct buddy_want *want)
+int buddy_table_init(struct buddy_table *table, u32 pages, u32 max_blocks);
+void buddy_table_exit(struct buddy_table *table);
+struct buddy_block *buddy_handle_find(struct buddy_client *client, u64 handle);
+void buddy_handle_close(struct buddy_arena *arena, struct buddy_block *entry);
+struct buddy_block *buddy_block_find(struct buddy_client *client, u64 handle);
+struct buddy_block *buddy_block_at(struct buddy_arena *arena, u32 offset);
+bool buddy_block_movable(const struct buddy_block *block);
+void buddy_block_update(struct buddy_arena *arena, struct buddy_block *block);
+int buddy_block_await_copy(struct buddy_arena *arena, bool killable);
+void buddy_block_relocate(struct buddy_arena *arena, struct buddy_block *block, u32 to);
+void buddy_block_set_state(struct buddy_arena *arena, struct buddy_block *block,
+			   enum buddy_state state);
+struct buddy_block *buddy_block_adopt(struct buddy_arena *arena, struct ba_range range);
+void buddy_block_trim(struct buddy_arena *arena, struct buddy_block *block, u32 granules);
+void buddy_block_recycle(struct buddy_arena *arena, struct buddy_block *block);
+bool buddy_arena_empty(struct buddy_arena *arena);
+void buddy_arena_changed(struct buddy_arena *arena);
+
+/* The entry with the memory that a handle's entry stands for. */
+static inline struct buddy_block *buddy_block_of(struct buddy_block *entry)
 {
-	struct buddy_arena *arena = client->arena;
-	struct buddy_block *block = list_first_entry(&arena->unused, struct buddy_block, link);
+	return entry->state == BUDDY_ALIAS ? entry->access->block : entry;
+}
+
+static inline bool buddy_in_contract(const struct buddy_block *block)
+{
+	return block->mobility == BUDDY_IN_CONTRACT;
+}
+
+/* As the uapi has it. */
+static inline u32 buddy_mobility(const struct buddy_block *block)
+{
+	return buddy_in_contract(block) ? BUDDY_ARENA_PINNED : block->mobility;
+}
+
+static inline u64 buddy_phys(const struct buddy_client *client, u32 offset)
+{
+	if (!client->sees_phys)
+		return BUDDY_ARENA_NO_PHYS;
+	return client->arena->memory.phys + buddy_bytes(offset);
+}
+
+/* Have the mover drop its plan as soon as it can. */
+static inline void buddy_spoil_plan(struct buddy_arena *arena)
+{
+	WRITE_ONCE(arena->mover.spoiled, true);
+	buddy_worker_wake(&arena->mover.worker);
+}
+
+/* The caller has seen that there is a spare entry. It comes with no flag set and no granules. */
+static __always_inline struct buddy_block *
+buddy_entry_take(struct buddy_arena *arena, struct buddy_client *owner, bool prepaid)
+{
+	struct buddy_table *table = &arena->table;
+	struct buddy_block *block = &table->entries[table->unused];
 
 	lockdep_assert_held(&arena->lock);
-	block->account = client->account;
-	block->contract = client->contract;
-	/* A contract has paid for its blocks in advance. */
-	if (!block->contract) {
-		arena->spare_handles--;
-		block->account->handles++;
+	if (unlikely(table->unused == table->nr_touched))
+		WRITE_ONCE(table->nr_touched, table->unused + 1);
+	table->unused = block->next;
+	if (!prepaid) {
+		table->spare--;
+		owner->account->handles++;
 	}
-	list_move_tail(&block->link, &client->blocks);
-	block->handle += BIT_ULL(arena->index_bits);
-	block->client = client;
-	block->range.granules = 0;
-	block->mobility = block->contract ? BUDDY_ARENA_PINNED : want->mobility;
-	block->align_order = want->core_flags & BA_ALIGN_MASK;
-	block->mapped = false;
+	WRITE_ONCE(block->owner, owner);
+	return block;
+}
+
+/* The caller goes on to give the entry a state. A contract has paid for its blocks in advance. */
+static __always_inline struct buddy_block *buddy_handle_open(struct buddy_client *client,
+							     u32 mobility, u32 align_order)
+{
+	struct buddy_arena *arena = client->arena;
+	struct buddy_block *block = buddy_entry_take(arena, client, mobility == BUDDY_IN_CONTRACT);
+
+	buddy_chain_append(&arena->table, &client->quiet, block);
+	block->handle += BIT_ULL(arena->table.index_bits);
+	block->mobility = mobility;
+	block->align_order = align_order;
+	block->open = true;
 	/* Whoever knows physical addresses can have a device write to any of its blocks. */
 	block->written = client->sees_phys;
 	return block;
@@ -39,14 +97,14 @@ static __always_inline void buddy_enter_map(struct buddy_arena *arena, struct bu
 
 	if (!map)
 		return;
-	arena->block_at[range.offset] = block - arena->blocks;
+	arena->table.entry_at[range.offset] = buddy_index(&arena->table, block);
 	ba_map_add(map, range, block->align_order, movable);
 }
 
 /* Set the size of a block that has no memory, which is what its account is charged. */
 static __always_inline void buddy_block_resize(struct buddy_block *block, u32 granules)
 {
-	block->account->granules += granules - block->range.granules;
+	block->owner->account->granules += granules - block->range.granules;
 	block->range.granules = granules;
 }
 
@@ -54,20 +112,24 @@ static __always_inline void buddy_block_resize(struct buddy_block *block, u32 gr
 static __always_inline void buddy_block_place(struct buddy_arena *arena, struct buddy_block *block,
 					      struct ba_range range)
 {
+	struct buddy_table *table = &arena->table;
+	u32 mobility = block->mobility;
+
 	lockdep_assert_held(&arena->lock);
-	block->window = NULL;
 	block->state = BUDDY_LIVE;
-	arena->nr_blocks++;
-	if (block->contract) {
+	table->nr_blocks++;
+	if (mobility == BUDDY_IN_CONTRACT) {
 		block->range = range;
 		return;
 	}
 
 	buddy_block_resize(block, range.granules);
 	block->range.offset = range.offset;
-	arena->granules_in[BUDDY_LIVE] += range.granules;
-	arena->peak_live_granules = max(arena->peak_live_granules, arena->granules_in[BUDDY_LIVE]);
-	buddy_enter_map(arena, block, range, block->mobility != BUDDY_ARENA_PINNED);
+	table->granules_in[BUDDY_LIVE] += range.granules;
+	table->peak_live_granules = max(table->peak_live_granules, table->granules_in[BUDDY_LIVE]);
+	buddy_enter_map(arena, block, range,
+			mobility == BUDDY_ARENA_AUTO ||
+				(mobility == BUDDY_ARENA_ASK && !block->owner->silent));
 }
 
 #endif

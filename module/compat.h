@@ -43,15 +43,95 @@
 #define BUDDY_REMOVE(fn) fn
 #endif
 
-static inline void buddy_vm_flags_mod(struct vm_area_struct *vma, unsigned long set,
-				      unsigned long clear)
+/* A mapping that is being made, whichever of ->mmap() and ->mmap_prepare() asks for it. */
+struct buddy_mapping {
+	pgoff_t pgoff;
+	unsigned long pages;
+	bool shared;
+	bool by_pfn; /* out */
+	bool huge; /* out */
+	pgprot_t prot; /* in and out */
+};
+
+static inline struct buddy_mapping buddy_mapping_of_vma(const struct vm_area_struct *vma)
 {
+	return (struct buddy_mapping){
+		.pgoff = vma->vm_pgoff,
+		.pages = (vma->vm_end - vma->vm_start) >> PAGE_SHIFT,
+		.shared = vma->vm_flags & VM_MAYSHARE,
+		.prot = vma->vm_page_prot,
+	};
+}
+
+static inline void buddy_mapping_to_vma(const struct buddy_mapping *mapping,
+					struct vm_area_struct *vma)
+{
+	vm_flags_t set = VM_DONTEXPAND | VM_DONTDUMP, clear = VM_MIXEDMAP | VM_PFNMAP | VM_IO;
+
+	set |= mapping->by_pfn ? VM_PFNMAP | VM_IO : VM_MIXEDMAP;
+	set |= mapping->huge ? VM_HUGEPAGE : 0;
 #if LINUX_VERSION_CODE < KERNEL_VERSION(6, 3, 0)
-	vma->vm_flags = (vma->vm_flags | set) & ~clear;
+	vma->vm_flags = (vma->vm_flags & ~clear) | set;
 #else
-	vm_flags_mod(vma, set, clear);
+	vm_flags_mod(vma, set, clear & ~set);
+#endif
+	vma->vm_page_prot = mapping->prot;
+}
+
+/* ->mmap() is deprecated. Its successor will do from when vm_ops can take a reference, in ->mapped(). */
+#define BUDDY_MMAP_PREPARE (LINUX_VERSION_CODE >= KERNEL_VERSION(7, 2, 0))
+
+#if BUDDY_MMAP_PREPARE
+static inline struct buddy_mapping buddy_mapping_of_desc(const struct vm_area_desc *desc)
+{
+	return (struct buddy_mapping){
+		.pgoff = desc->pgoff,
+		.pages = (desc->end - desc->start) >> PAGE_SHIFT,
+		.shared = vma_desc_test(desc, VMA_MAYSHARE_BIT),
+		.prot = desc->page_prot,
+	};
+}
+
+static inline void buddy_mapping_to_desc(const struct buddy_mapping *mapping,
+					 struct vm_area_desc *desc)
+{
+	vma_desc_set_flags(desc, VMA_DONTEXPAND_BIT, VMA_DONTDUMP_BIT);
+	if (mapping->by_pfn)
+		vma_desc_set_flags(desc, VMA_PFNMAP_BIT, VMA_IO_BIT);
+	else
+		vma_desc_set_flags(desc, VMA_MIXEDMAP_BIT);
+	if (mapping->huge)
+		vma_desc_set_flags(desc, VMA_HUGEPAGE_BIT);
+	desc->page_prot = mapping->prot;
+}
+#endif
+
+static inline void buddy_release_fault_lock(struct vm_fault *vmf)
+{
+#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 6, 0)
+	mmap_read_unlock(vmf->vma->vm_mm);
+#else
+	release_fault_lock(vmf);
 #endif
 }
+
+/* Huge pages in a mapping by PFN came with 6.12, for some architectures. */
+#define BUDDY_HUGE_MAPPINGS IS_ENABLED(CONFIG_ARCH_SUPPORTS_PMD_PFNMAP)
+
+static inline bool buddy_is_huge(const pmd_t *pmd)
+{
+	return BUDDY_HUGE_MAPPINGS && pmd_trans_huge(READ_ONCE(*pmd));
+}
+
+#if BUDDY_HUGE_MAPPINGS
+#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 17, 0)
+#include <linux/pfn_t.h>
+
+#define buddy_insert_huge(vmf, pfn, write) vmf_insert_pfn_pmd(vmf, pfn_to_pfn_t(pfn), write)
+#else
+#define buddy_insert_huge(vmf, pfn, write) vmf_insert_pfn_pmd(vmf, pfn, write)
+#endif
+#endif
 
 static inline void buddy_eventfd_signal(struct eventfd_ctx *eventfd)
 {

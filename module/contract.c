@@ -7,7 +7,11 @@
  */
 #include <linux/slab.h>
 
-#include "arena.h"
+#include "account.h"
+#include "block.h"
+#include "contract.h"
+#include "core/bounds.h"
+#include "poison.h"
 
 /**
  * struct buddy_contract - memory set aside for one client
@@ -18,7 +22,9 @@
  * @granules: its size
  * @max_live: M
  * @live: what counts against M now
+ * @min_order: the logarithm of the smallest block
  * @unit_order: the logarithm of n
+ * @admitted: its account has been charged
  * @units: where each unit really is. The first of a piece has the piece's length, the others 0.
  */
 struct buddy_contract {
@@ -29,7 +35,9 @@ struct buddy_contract {
 	u32 granules;
 	u32 max_live;
 	u32 live;
+	u32 min_order;
 	u32 unit_order;
+	bool admitted;
 	struct ba_range units[];
 };
 
@@ -38,7 +46,15 @@ static u32 nr_units(u32 granules, u32 unit_order)
 	return ((granules - 1) >> unit_order) + 1;
 }
 
-/* Returns the block's real place and sets @inner_offset, or returns no granules if it is outside. */
+/**
+ * buddy_contract_take() - place a block within a contract
+ * @contract: which the block then has a reference to
+ * @want: the request
+ * @inner_offset: gets its place in the private arena
+ *
+ * Context: the arena's lock is held.
+ * Return: its real place, or no granules if the request is outside the contract.
+ */
 struct ba_range buddy_contract_take(struct buddy_contract *contract, const struct buddy_want *want,
 				    u32 *inner_offset)
 {
@@ -46,6 +62,7 @@ struct ba_range buddy_contract_take(struct buddy_contract *contract, const struc
 	struct ba_range range = {};
 
 	lockdep_assert_held(&contract->arena->lock);
+	order = max(order, contract->min_order);
 	if (order > contract->unit_order || BIT(order) > contract->max_live - contract->live)
 		return range;
 
@@ -61,12 +78,21 @@ struct ba_range buddy_contract_take(struct buddy_contract *contract, const struc
 	return range;
 }
 
-/* The caller drops the block's reference once it has let go of the arena's lock. */
-void buddy_contract_give(struct buddy_contract *contract, struct ba_range inner)
+/**
+ * buddy_contract_give() - give a wiped block's memory back to its contract
+ * @contract: whose reference the caller drops once it has let go of the arena's lock
+ * @block: the block
+ *
+ * Context: the arena's lock is held.
+ */
+void buddy_contract_give(struct buddy_contract *contract, const struct buddy_block *block)
 {
 	lockdep_assert_held(&contract->arena->lock);
-	ba_free(contract->space, inner);
-	contract->live -= inner.granules;
+	/* It goes on counting as live, and the page is retired when the contract ends. */
+	if (buddy_poison_within(contract->arena, block->range))
+		return;
+	ba_free(contract->space, (struct ba_range){ block->inner_offset, block->range.granules });
+	contract->live -= block->range.granules;
 }
 
 /* A search that must align can miss a chunk that fits exactly, so try without first. */
@@ -125,38 +151,63 @@ static bool take_pieces(struct buddy_contract *contract)
 static void give_piece(struct buddy_arena *arena, struct ba_range piece)
 {
 	spin_lock(&arena->lock);
-	buddy_return_range(arena, piece);
+	if (arena->core->map)
+		ba_map_remove(arena->core->map, piece);
+	ba_free(arena->core->space, piece);
 	arena->contract_granules -= piece.granules;
+	arena->table.nr_returns++;
+	buddy_arena_changed(arena);
 	spin_unlock(&arena->lock);
 }
 
-/* Each of M's granules could be a block, so M handles are set aside too. */
+/* All of M could be in smallest blocks, so that many handles are set aside too. */
+static u32 nr_handles(const struct buddy_contract *contract)
+{
+	return contract->max_live >> contract->min_order;
+}
+
 static void charge(struct buddy_contract *contract, int sign)
 {
 	lockdep_assert_held(&contract->arena->lock);
 	contract->account->granules += sign * contract->granules;
-	contract->account->handles += sign * contract->max_live;
-	contract->arena->spare_handles -= sign * contract->max_live;
+	contract->account->handles += sign * nr_handles(contract);
+	contract->arena->table.spare -= sign * nr_handles(contract);
 	contract->arena->nr_contracts += sign;
+	contract->admitted = sign > 0;
 }
 
-static void end_contract(struct kref *ref)
+static void give_all(struct buddy_contract *contract)
 {
-	struct buddy_contract *contract = container_of(ref, struct buddy_contract, ref);
 	u32 i;
 
 	for (i = 0; i < nr_units(contract->granules, contract->unit_order); i++) {
 		if (contract->units[i].granules)
 			give_piece(contract->arena, contract->units[i]);
+		contract->units[i].granules = 0;
 		cond_resched();
 	}
 
 	spin_lock(&contract->arena->lock);
 	charge(contract, -1);
+	buddy_arena_changed(contract->arena);
 	spin_unlock(&contract->arena->lock);
+}
+
+static void end_contract(struct kref *ref)
+{
+	struct buddy_contract *contract = container_of(ref, struct buddy_contract, ref);
+
+	if (contract->admitted)
+		give_all(contract);
 	kvfree(contract);
 }
 
+/**
+ * buddy_contract_put() - drop a reference; the last gives the memory back
+ * @contract: or NULL
+ *
+ * Context: may reschedule. Takes the arena's lock.
+ */
 void buddy_contract_put(struct buddy_contract *contract)
 {
 	if (contract)
@@ -190,7 +241,8 @@ static struct buddy_contract *draft(struct buddy_client *client, u32 max_live, u
 static bool is_fresh(const struct buddy_client *client)
 {
 	lockdep_assert_held(&client->arena->lock);
-	return !client->contract && list_empty(&client->blocks);
+	return !client->contract && buddy_chain_empty(&client->quiet) &&
+	       buddy_chain_empty(&client->eventful);
 }
 
 static int admit(struct buddy_client *client, struct buddy_contract *contract)
@@ -201,37 +253,52 @@ static int admit(struct buddy_client *client, struct buddy_contract *contract)
 	spin_lock(&arena->lock);
 	if (!is_fresh(client))
 		err = -ENOTEMPTY;
-	else if (buddy_over_limit(arena, client->account, contract->granules, contract->max_live))
+	else if (buddy_over_limit(arena, client->account, contract->granules, nr_handles(contract)))
 		err = -EDQUOT;
 	else if (contract->granules > ba_free_granules(arena->core->space))
 		err = -ENOSPC;
-	else if (contract->max_live > arena->spare_handles)
+	else if (nr_handles(contract) > arena->table.spare)
 		err = -ENFILE;
+	else if (arena->lending.lent)
+		err = -EAGAIN;
 	else
 		charge(contract, 1);
 	spin_unlock(&arena->lock);
 	return err;
 }
 
-/* Set the memory aside, and fill in @args. Nothing binds until buddy_contract_sign(). */
-struct buddy_contract *buddy_contract_prepare(struct buddy_client *client,
-					      struct buddy_arena_contract *args)
+static u32 order_of(u64 bytes)
+{
+	return order_base_2((u32)DIV_ROUND_UP_ULL(bytes, PAGE_SIZE));
+}
+
+/**
+ * buddy_contract_draft() - check a contract's terms and work out its size
+ * @client: whose it will be
+ * @args: the terms; gets set_aside_bytes
+ *
+ * Context: may sleep.
+ * Return: a contract with no memory yet, for buddy_contract_put(), or an error pointer.
+ */
+struct buddy_contract *buddy_contract_draft(struct buddy_client *client,
+					    struct buddy_arena_contract *args)
 {
 	u64 arena_bytes = buddy_bytes(client->arena->memory.pages), granules;
+	u32 max_live, min_order, unit_order;
 	struct buddy_contract *contract;
-	u32 max_live, unit_order;
-	int err;
 
-	if (!args->max_block_bytes || args->max_block_bytes > args->max_live_bytes)
+	if (!args->max_block_bytes || args->max_block_bytes > args->max_live_bytes ||
+	    args->min_block_bytes > args->max_block_bytes)
 		return ERR_PTR(-EINVAL);
 	if (args->max_live_bytes > BIT_ULL(63))
 		return ERR_PTR(-EOVERFLOW);
 	if (args->max_live_bytes > arena_bytes)
 		return ERR_PTR(-ENOSPC);
 
-	unit_order = order_base_2((u32)DIV_ROUND_UP_ULL(args->max_block_bytes, PAGE_SIZE));
+	min_order = order_of(args->min_block_bytes);
+	unit_order = order_of(args->max_block_bytes);
 	max_live = max_t(u32, DIV_ROUND_UP_ULL(args->max_live_bytes, PAGE_SIZE), BIT(unit_order));
-	granules = ba_guaranteed_granules(max_live, BIT(unit_order));
+	granules = ba_guaranteed_granules_from(max_live, BIT(min_order), BIT(unit_order));
 	if (buddy_bytes(granules) > arena_bytes)
 		return ERR_PTR(-ENOSPC);
 
@@ -239,22 +306,37 @@ struct buddy_contract *buddy_contract_prepare(struct buddy_client *client,
 	if (!contract)
 		return ERR_PTR(-ENOMEM);
 
-	/* Memory that is only on its way back is no reason to refuse. */
-	flush_work(&client->arena->wipe_work);
-	err = admit(client, contract);
-	if (err) {
-		kvfree(contract);
-		return ERR_PTR(err);
-	}
-	if (!take_pieces(contract)) {
-		buddy_contract_put(contract);
-		return ERR_PTR(-EBUSY);
-	}
+	contract->min_order = min_order;
 	args->set_aside_bytes = buddy_bytes(granules);
 	return contract;
 }
 
-/* On success the client has taken over the reference. */
+/**
+ * buddy_contract_fill() - set a draft's memory and handles aside, all or none
+ * @client: whose it will be
+ * @contract: the draft. Nothing binds until buddy_contract_sign().
+ *
+ * Context: may reschedule. Takes the arena's lock.
+ * Return: 0, -EAGAIN if the arena's memory is lent, or why it is refused.
+ */
+int buddy_contract_fill(struct buddy_client *client, struct buddy_contract *contract)
+{
+	int err = admit(client, contract);
+
+	if (err || take_pieces(contract))
+		return err;
+	give_all(contract);
+	return -EBUSY;
+}
+
+/**
+ * buddy_contract_sign() - serve a client from a contract from now on
+ * @client: which takes over the reference
+ * @contract: filled
+ *
+ * Context: takes the arena's lock.
+ * Return: 0, or -ENOTEMPTY if the client has got a handle or a contract meanwhile.
+ */
 int buddy_contract_sign(struct buddy_client *client, struct buddy_contract *contract)
 {
 	bool fresh;

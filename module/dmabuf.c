@@ -1,197 +1,279 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * Blocks as dma-bufs. A dma-buf keeps its block alive. It keeps it in place only while a device is
- * attached or the kernel has it mapped; user mappings follow a move as the device's own do.
+ * Blocks as dma-bufs. A dma-buf keeps its block alive, and keeps it in place while a device is
+ * attached or the kernel has it mapped. User mappings follow a move as the device's own do.
  */
 #include <linux/dma-buf.h>
-#include <linux/dma-mapping.h>
-#include <linux/file.h>
 #include <linux/module.h>
-#include <linux/sizes.h>
+#include <linux/pid.h>
 #include <linux/slab.h>
 
-#include "arena.h"
+#include "access.h"
+#include "alloc.h"
+#include "binding.h"
+#include "block.h"
+#include "device_map.h"
+#include "dmabuf.h"
+#include "free.h"
+#include "view.h"
 
 BUDDY_IMPORT_DMA_BUF;
 
-/* A scatterlist entry's length has 32 bits. */
-#define SEGMENT_PAGES ((u32)(SZ_2G >> PAGE_SHIFT))
-
 struct buddy_export {
-	struct buddy_view view;
+	struct buddy_view view; /* whose access it is a user of */
 	struct inode *inode; /* owns view.mapping, and would otherwise go before our release */
-	struct mutex lock; /* guards tables */
-	struct list_head tables;
+	u32 map_flags;
+	u32 cpu_writers; /* its part of the access's, under that one's lock */
 };
 
 /* One dma_buf_map_attachment(). */
-struct buddy_table {
-	struct sg_table sgt;
-	struct list_head link;
-	struct device *dev;
-	enum dma_data_direction direction;
+struct buddy_attachment {
+	struct list_head
+		link; /* in the access's list, so that any of the block's dma-bufs syncs it */
+	struct buddy_device_map map;
 };
 
-/* Add 1 or -1 to the reasons why the block cannot move. Returns where it is. */
-static u32 add_holds(struct buddy_export *export, int holds)
+static struct buddy_access *access_of(struct dma_buf *dmabuf)
 {
-	struct buddy_arena *arena = export->view.arena;
-	struct buddy_block *block = export->view.block;
-	u32 offset;
+	return ((struct buddy_export *)dmabuf->priv)->view.access;
+}
 
-	mutex_lock(&block->lock);
+/* Keep the block in place until let_go(), and say where that is. */
+static int keep_still(struct buddy_access *access, bool for_device, u32 *offset)
+{
+	struct buddy_arena *arena = access->arena;
+	struct buddy_block *block;
+	int err;
+
 	spin_lock(&arena->lock);
-	block->holds += holds;
-	buddy_block_update(arena, block);
-	offset = block->range.offset;
+	err = buddy_access_settle(access);
+	if (!err) {
+		block = access->block;
+		access->nr_attached++;
+		/* Some drivers attach only to learn the address, and then give that to hardware. */
+		access->was_attached |= for_device && !arena->tunables.heap_movable;
+		/* The importer may write, and may keep references to the pages. */
+		block->mapped = buddy_has_pages(&arena->memory);
+		block->written = true;
+		buddy_block_update(arena, block);
+		*offset = block->range.offset;
+	}
 	spin_unlock(&arena->lock);
-	/* The importer may write, and may keep references to the pages. */
-	block->mapped = true;
-	block->written = true;
-	mutex_unlock(&block->lock);
-	return offset;
+	return err;
+}
+
+static void let_go(struct buddy_access *access)
+{
+	spin_lock(&access->arena->lock);
+	access->nr_attached--;
+	buddy_block_update(access->arena, access->block);
+	spin_unlock(&access->arena->lock);
 }
 
 static int export_attach(struct dma_buf *dmabuf, struct dma_buf_attachment *attachment)
 {
-	attachment->priv = (void *)(unsigned long)add_holds(dmabuf->priv, 1);
-	return 0;
+	u32 offset = 0;
+	int err = keep_still(access_of(dmabuf), true, &offset);
+
+	attachment->priv = (void *)(unsigned long)offset;
+	return err;
 }
 
 static void export_detach(struct dma_buf *dmabuf, struct dma_buf_attachment *attachment)
 {
-	add_holds(dmabuf->priv, -1);
+	let_go(access_of(dmabuf));
 }
 
-static int fill_table(struct sg_table *sgt, const struct buddy_view *view, u32 offset)
+static void explain_unmappable(struct buddy_arena *arena, struct ba_range range, struct device *dev,
+			       int err)
 {
-	u32 left = view->pages, pages;
-	struct scatterlist *sg;
-	unsigned int i;
-	int err;
+	u64 limit = dev->dma_mask ? min_not_zero(*dev->dma_mask, dev->bus_dma_limit) : 0;
+	phys_addr_t phys = arena->memory.phys + buddy_bytes(range.offset);
 
-	err = sg_alloc_table(sgt, DIV_ROUND_UP(left, SEGMENT_PAGES), GFP_KERNEL);
-	if (err)
-		return err;
-
-	for_each_sgtable_sg(sgt, sg, i) {
-		pages = min(left, SEGMENT_PAGES);
-		sg_set_page(sg, buddy_page(&view->arena->memory, offset), buddy_bytes(pages), 0);
-		offset += pages;
-		left -= pages;
-	}
-	return 0;
+	if (!limit)
+		dev_warn_ratelimited(arena->memory.dev,
+				     "%s cannot map a buffer for %s: that device cannot do DMA\n",
+				     arena->node_name, dev_name(dev));
+	else if (!buddy_device_reaches(dev, phys, buddy_bytes(range.granules)))
+		dev_warn_ratelimited(
+			arena->memory.dev,
+			"%s cannot map %llu KiB at %pa for %s, which reaches only up to %#llx; load the arena with max_phys=%#llx, or give its region alloc-ranges\n",
+			arena->node_name, buddy_kib(range.granules), &phys, dev_name(dev), limit,
+			limit);
+	else
+		dev_warn_ratelimited(
+			arena->memory.dev,
+			"%s cannot map %llu KiB at %pa for %s: %pe; it is within reach, so the kernel or the IOMMU is out of room, or swiotlb= forces a bounce\n",
+			arena->node_name, buddy_kib(range.granules), &phys, dev_name(dev),
+			ERR_PTR(err));
 }
 
 static struct sg_table *export_map(struct dma_buf_attachment *attachment,
 				   enum dma_data_direction direction)
 {
 	struct buddy_export *export = attachment->dmabuf->priv;
-	struct buddy_table *table = kzalloc(sizeof(*table), GFP_KERNEL);
+	struct ba_range range = { (unsigned long)attachment->priv, export->view.pages };
+	struct buddy_attachment *mapped = kzalloc(sizeof(*mapped), GFP_KERNEL);
+	struct buddy_access *access = export->view.access;
 	int err;
 
-	if (!table)
+	if (!mapped)
 		return ERR_PTR(-ENOMEM);
 
-	err = fill_table(&table->sgt, &export->view, (unsigned long)attachment->priv);
-	if (err)
-		goto free_table;
+	err = buddy_device_map(&mapped->map, &access->arena->memory, range, attachment->dev,
+			       direction);
+	if (err) {
+		explain_unmappable(access->arena, range, attachment->dev, err);
+		kfree(mapped);
+		return ERR_PTR(err);
+	}
 
-	/* Other devices may have it mapped too, which the DMA API allows if we sync by hand. */
-	err = dma_map_sgtable(attachment->dev, &table->sgt, direction, DMA_ATTR_SKIP_CPU_SYNC);
-	if (err)
-		goto free_entries;
-	dma_sync_sgtable_for_device(attachment->dev, &table->sgt, direction);
-
-	table->dev = attachment->dev;
-	table->direction = direction;
-	mutex_lock(&export->lock);
-	list_add(&table->link, &export->tables);
-	mutex_unlock(&export->lock);
-	return &table->sgt;
-
-free_entries:
-	sg_free_table(&table->sgt);
-free_table:
-	kfree(table);
-	return ERR_PTR(err);
+	rt_mutex_lock(&access->lock);
+	list_add_tail(&mapped->link, &access->attachments);
+	rt_mutex_unlock(&access->lock);
+	return &mapped->map.sgt;
 }
 
 static void export_unmap(struct dma_buf_attachment *attachment, struct sg_table *sgt,
 			 enum dma_data_direction direction)
 {
-	struct buddy_table *table = container_of(sgt, struct buddy_table, sgt);
-	struct buddy_export *export = attachment->dmabuf->priv;
+	struct buddy_attachment *mapped = container_of(sgt, struct buddy_attachment, map.sgt);
+	struct buddy_access *access = access_of(attachment->dmabuf);
 
-	mutex_lock(&export->lock);
-	list_del(&table->link);
-	mutex_unlock(&export->lock);
-
-	dma_unmap_sgtable(attachment->dev, sgt, direction, 0);
-	sg_free_table(sgt);
-	kfree(table);
+	rt_mutex_lock(&access->lock);
+	list_del(&mapped->link);
+	/* Inside a bracket the CPU has fetched the device's data, and may have changed it. */
+	buddy_device_unmap(&mapped->map, !access->cpu_writers);
+	rt_mutex_unlock(&access->lock);
+	kfree(mapped);
 }
 
-static int sync_tables(struct buddy_export *export, bool for_cpu)
+/*
+ * The block is synced for every device that has it mapped. With none, hardware may be reaching it by
+ * its physical address, which the arena's own device stands for. @caches_only spares bounce buffers.
+ */
+static void sync_block(struct buddy_export *export, struct ba_range range,
+		       enum dma_data_direction direction, bool for_cpu, bool caches_only)
 {
-	struct buddy_table *table;
+	struct buddy_access *access = export->view.access;
+	const struct buddy_memory *memory = &access->arena->memory;
+	u64 bytes = buddy_bytes(export->view.pages);
+	struct buddy_attachment *mapped;
 
-	mutex_lock(&export->lock);
-	list_for_each_entry(table, &export->tables, link) {
-		if (for_cpu)
-			dma_sync_sgtable_for_cpu(table->dev, &table->sgt, table->direction);
-		else
-			dma_sync_sgtable_for_device(table->dev, &table->sgt, table->direction);
-	}
-	mutex_unlock(&export->lock);
-	return 0;
+	lockdep_assert_held(&access->lock);
+	list_for_each_entry(mapped, &access->attachments, link)
+		if (!caches_only || !mapped->map.bounced)
+			buddy_device_sync(&mapped->map, direction, for_cpu);
+
+	if (buddy_has_pages(memory) && buddy_bindings_sync(access, 0, bytes, for_cpu))
+		return;
+	if (list_empty(&access->attachments))
+		buddy_memory_sync(memory, buddy_bytes(range.offset), bytes, direction, for_cpu);
 }
 
+/* Even one who only writes needs the device's data first, for the bytes that it leaves alone. */
 static int export_begin_cpu_access(struct dma_buf *dmabuf, enum dma_data_direction direction)
 {
-	return sync_tables(dmabuf->priv, true);
+	struct buddy_export *export = dmabuf->priv;
+	struct buddy_access *access = export->view.access;
+	struct ba_range range;
+	int err = buddy_access_lock(access, &range);
+
+	if (err)
+		return err;
+
+	/* Another bracket's writes must be saved from the fetch, or kept out of its way. */
+	if (access->cpu_writers)
+		sync_block(export, range, DMA_BIDIRECTIONAL, false, true);
+	sync_block(export, range, DMA_BIDIRECTIONAL, true, access->cpu_writers);
+
+	if (direction != DMA_FROM_DEVICE && access->cpu_writers < U32_MAX) {
+		export->cpu_writers++;
+		access->cpu_writers++;
+	}
+	rt_mutex_unlock(&access->lock);
+	return 0;
 }
 
 static int export_end_cpu_access(struct dma_buf *dmabuf, enum dma_data_direction direction)
 {
-	return sync_tables(dmabuf->priv, false);
+	struct buddy_export *export = dmabuf->priv;
+	struct buddy_access *access = export->view.access;
+	struct ba_range range;
+	int err = buddy_access_lock(access, &range);
+
+	if (err)
+		return err;
+
+	/* After a read there is nothing to write back, unless another bracket is writing. */
+	sync_block(export, range,
+		   direction == DMA_FROM_DEVICE && !access->cpu_writers ? DMA_FROM_DEVICE :
+									  DMA_BIDIRECTIONAL,
+		   false, false);
+	if (direction != DMA_FROM_DEVICE && export->cpu_writers) {
+		export->cpu_writers--;
+		access->cpu_writers--;
+	}
+	rt_mutex_unlock(&access->lock);
+	return 0;
 }
 
 static const struct vm_operations_struct export_vm_ops = {
-	.fault = buddy_view_fault,
+	BUDDY_VIEW_FAULTS,
 };
 
 static int export_mmap(struct dma_buf *dmabuf, struct vm_area_struct *vma)
 {
+	struct buddy_mapping mapping = buddy_mapping_of_vma(vma);
 	struct buddy_export *export = dmabuf->priv;
-	int err = buddy_view_mmap(&export->view, vma);
+	int err = buddy_view_prepare(&export->view, &mapping, export->map_flags);
 
-	if (!err)
-		vma->vm_ops = &export_vm_ops;
-	return err;
+	if (err)
+		return err;
+
+	buddy_mapping_to_vma(&mapping, vma);
+	vma->vm_private_data = &export->view;
+	vma->vm_ops = &export_vm_ops;
+	return 0;
 }
 
 static int export_vmap(struct dma_buf *dmabuf, struct iosys_map *map)
 {
-	struct buddy_export *export = dmabuf->priv;
+	struct buddy_access *access = access_of(dmabuf);
+	u32 offset;
+	int err = keep_still(access, false, &offset);
 
-	iosys_map_set_vaddr(map, buddy_vaddr(&export->view.arena->memory, add_holds(export, 1)));
-	return 0;
+	if (!err)
+		iosys_map_set_vaddr(map, buddy_vaddr(&access->arena->memory, offset));
+	return err;
 }
 
 static void export_vunmap(struct dma_buf *dmabuf, struct iosys_map *map)
 {
-	add_holds(dmabuf->priv, -1);
+	let_go(access_of(dmabuf));
 }
 
 static void export_release(struct dma_buf *dmabuf)
 {
 	struct buddy_export *export = dmabuf->priv;
+	struct buddy_access *access = export->view.access;
+	struct buddy_arena *arena = access->arena;
 
-	buddy_free_view(&export->view);
+	rt_mutex_lock(&access->lock);
+	buddy_view_revoke(&export->view);
+	access->cpu_writers -= export->cpu_writers;
+	rt_mutex_unlock(&access->lock);
+
+	spin_lock(&arena->lock);
+	access->nr_exports--;
+	if (access->heap_buffer == dmabuf)
+		access->heap_buffer = NULL;
+	spin_unlock(&arena->lock);
+
+	buddy_unuse(access);
 	iput(export->inode);
-	buddy_arena_put(export->view.arena);
 	kfree(export);
+	buddy_arena_unref(arena);
 }
 
 static const struct dma_buf_ops export_ops = {
@@ -207,77 +289,108 @@ static const struct dma_buf_ops export_ops = {
 	.release = export_release,
 };
 
-/* Make @view one of its block's users, with nothing to map yet. */
-static int join_block(struct buddy_client *client, u64 handle, struct buddy_view *view)
+static void open_view(struct buddy_export *export, struct dma_buf *dmabuf, bool heap_buffer)
 {
-	struct buddy_block *block = buddy_block_find_lock(client, handle);
+	struct buddy_access *access = export->view.access;
+	struct buddy_arena *arena = access->arena;
 
-	if (IS_ERR(block))
-		return PTR_ERR(block);
-
-	*view = (struct buddy_view){
-		.arena = client->arena,
-		.block = block,
-		.pages = block->range.granules,
-	};
-	spin_lock(&client->arena->lock);
-	block->nr_exports++;
-	spin_unlock(&client->arena->lock);
-	mutex_unlock(&block->lock);
-	return 0;
-}
-
-static void open_view(struct buddy_export *export, struct file *file)
-{
-	struct buddy_block *block = export->view.block;
-
-	export->inode = file_inode(file);
-	export->view.mapping = file->f_mapping;
+	export->inode = file_inode(dmabuf->file);
+	export->view.mapping = dmabuf->file->f_mapping;
 	ihold(export->inode);
-	kref_get(&export->view.arena->ref);
+	kref_get(&arena->ref);
 
-	mutex_lock(&block->lock);
-	hlist_add_head(&export->view.link, &block->views);
-	mutex_unlock(&block->lock);
+	rt_mutex_lock(&access->lock);
+	hlist_add_head(&export->view.link, &access->views);
+	rt_mutex_unlock(&access->lock);
+
+	spin_lock(&arena->lock);
+	access->nr_exports++;
+	if (heap_buffer) {
+		access->heap_buffer = dmabuf;
+		access->pid = get_pid(task_tgid(current));
+	}
+	spin_unlock(&arena->lock);
 }
 
-/* Make a dma-buf of the first @bytes of a block, or of all of it for 0. Returns its file. */
-struct file *buddy_export(struct buddy_client *client, u64 handle, u64 bytes, u32 fd_flags)
+/* With @request, the block has just been allocated for it, and the dma-buf is as long as it asked. */
+static struct dma_buf *export_block(struct buddy_client *client, u64 handle, u32 fd_flags,
+				    const struct buddy_arena_alloc *request)
 {
 	struct buddy_export *export = kzalloc(sizeof(*export), GFP_KERNEL_ACCOUNT);
 	DEFINE_DMA_BUF_EXPORT_INFO(info);
+	struct buddy_access *access;
 	struct dma_buf *dmabuf;
-	int err;
+	u32 pages;
 
 	if (!export)
 		return ERR_PTR(-ENOMEM);
 
-	mutex_init(&export->lock);
-	INIT_LIST_HEAD(&export->tables);
-	err = join_block(client, handle, &export->view);
-	if (err)
+	access = buddy_use(client, handle);
+	if (IS_ERR(access)) {
+		dmabuf = ERR_CAST(access);
 		goto free_export;
-	if (bytes)
-		export->view.pages =
-			min_t(u64, DIV_ROUND_UP_ULL(bytes, PAGE_SIZE), export->view.pages);
+	}
 
-	/* Not under block->lock: this takes a lock that is held around reservation locks. */
+	spin_lock(&client->arena->lock);
+	pages = access->block->range.granules;
+	spin_unlock(&client->arena->lock);
+	if (request) {
+		pages = min_t(u64, DIV_ROUND_UP_ULL(request->size, PAGE_SIZE), pages);
+		if (request->flags & BUDDY_ARENA_ALLOC_HUGE)
+			export->map_flags = BUDDY_ARENA_MAP_HUGE;
+	}
+	buddy_view_init(&export->view, access, 0, pages);
+
 	info.ops = &export_ops;
-	info.size = buddy_bytes(export->view.pages);
+	info.size = buddy_bytes(pages);
 	info.flags = fd_flags;
 	info.priv = export;
 	dmabuf = dma_buf_export(&info);
-	if (IS_ERR(dmabuf)) {
-		err = PTR_ERR(dmabuf);
-		goto leave_block;
+	if (!IS_ERR(dmabuf)) {
+		open_view(export, dmabuf, request);
+		return dmabuf;
 	}
 
-	open_view(export, dmabuf->file);
-	return dmabuf->file;
-
-leave_block:
-	buddy_free_view(&export->view);
+	buddy_unuse(access);
 free_export:
 	kfree(export);
-	return ERR_PTR(err);
+	return dmabuf;
+}
+
+/**
+ * buddy_export() - make a dma-buf of a handle's block
+ * @client: whose handle it should be
+ * @handle: from userspace
+ * @fd_flags: the dma-buf's access mode
+ *
+ * Context: may sleep.
+ * Return: the dma-buf, or an error pointer.
+ */
+struct dma_buf *buddy_export(struct buddy_client *client, u64 handle, u32 fd_flags)
+{
+	return export_block(client, handle, fd_flags, NULL);
+}
+
+/**
+ * buddy_alloc_dmabuf() - allocate a block that lives only as a dma-buf
+ * @client: who pays
+ * @request: not ASYNC
+ * @fd_flags: the dma-buf's access mode
+ * @killable: only a fatal signal ends a wait for room
+ *
+ * Context: may sleep.
+ * Return: the dma-buf, or an error pointer as from buddy_alloc().
+ */
+struct dma_buf *buddy_alloc_dmabuf(struct buddy_client *client, struct buddy_arena_alloc *request,
+				   u32 fd_flags, bool killable)
+{
+	int err = buddy_alloc(client, request, 0, killable);
+	struct dma_buf *dmabuf;
+
+	if (err)
+		return ERR_PTR(err);
+
+	dmabuf = export_block(client, request->handle, fd_flags, request);
+	buddy_free(client, request->handle, false);
+	return dmabuf;
 }

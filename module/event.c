@@ -6,9 +6,12 @@
 #include <linux/poll.h>
 #include <linux/uaccess.h>
 
-#include "arena.h"
+#include "block.h"
+#include "client.h"
+#include "compat.h"
+#include "event.h"
 
-#define KIND_BITS 4
+#define KIND_BITS 3
 #define KIND_MASK GENMASK(KIND_BITS - 1, 0)
 
 static u16 without_kind(u16 events, unsigned int kind)
@@ -30,35 +33,50 @@ bool buddy_event_waits(const struct buddy_block *block, unsigned int kind)
 	return without_kind(block->events, kind) != block->events;
 }
 
-/* Pass the result to buddy_event_signal() once the arena's lock has been dropped. */
+/**
+ * buddy_event_post() - leave an event for a block's owner, if it still has one
+ * @block: the block
+ * @kind: BUDDY_ARENA_EVENT_*
+ *
+ * Context: the arena's lock is held.
+ * Return: what to pass to buddy_event_signal() once that has been dropped.
+ */
 struct buddy_client *buddy_event_post(struct buddy_block *block, unsigned int kind)
 {
-	struct buddy_client *client = block->client;
+	struct buddy_client *client = block->owner;
+	struct buddy_table *table = &client->arena->table;
 	u16 others;
 
-	if (!client)
+	lockdep_assert_held(&client->arena->lock);
+	if (!block->open)
 		return NULL;
 
-	lockdep_assert_held(&client->arena->lock);
-	if (!block->events)
-		list_add_tail(&block->event_link, &client->events);
+	if (!block->events) {
+		buddy_chain_remove(table, &client->quiet, block);
+		buddy_chain_append(table, &client->eventful, block);
+	}
 	others = without_kind(block->events, kind);
 	block->events = others | kind << roundup(fls(others), KIND_BITS);
 	kref_get(&client->ref);
 	return client;
 }
 
-/* A client decides how many waiters there are to wake, so this is kept out of the arena's lock. */
+/**
+ * buddy_event_signal() - wake those who wait for a client's events
+ * @client: from buddy_event_post()
+ *
+ * Context: process context. A client decides how many waiters it has, so no spinlock is held.
+ */
 void buddy_event_signal(struct buddy_client *client)
 {
 	if (!client)
 		return;
 
 	wake_up_interruptible_poll(&client->event_wait, EPOLLIN | EPOLLRDNORM);
-	mutex_lock(&client->eventfd_lock);
+	rt_mutex_lock(&client->eventfd_lock);
 	if (client->eventfd)
 		buddy_eventfd_signal(client->eventfd);
-	mutex_unlock(&client->eventfd_lock);
+	rt_mutex_unlock(&client->eventfd_lock);
 	buddy_client_put(client);
 }
 
@@ -67,11 +85,19 @@ static bool has_events(struct buddy_client *client)
 	bool any;
 
 	spin_lock(&client->arena->lock);
-	any = !list_empty(&client->events);
+	any = !buddy_chain_empty(&client->eventful);
 	spin_unlock(&client->arena->lock);
 	return any;
 }
 
+/**
+ * buddy_set_eventfd() - replace the eventfd that tells of a client's events
+ * @client: the client
+ * @fd: the caller's descriptor, or -1 for none
+ *
+ * Context: process context. Takes client->eventfd_lock.
+ * Return: 0 or -EBADF.
+ */
 int buddy_set_eventfd(struct buddy_client *client, int fd)
 {
 	struct eventfd_ctx *eventfd = NULL;
@@ -82,11 +108,11 @@ int buddy_set_eventfd(struct buddy_client *client, int fd)
 			return -EBADF;
 	}
 
-	mutex_lock(&client->eventfd_lock);
+	rt_mutex_lock(&client->eventfd_lock);
 	swap(client->eventfd, eventfd);
 	if (client->eventfd && has_events(client))
 		buddy_eventfd_signal(client->eventfd);
-	mutex_unlock(&client->eventfd_lock);
+	rt_mutex_unlock(&client->eventfd_lock);
 
 	if (eventfd)
 		eventfd_ctx_put(eventfd);
@@ -109,7 +135,7 @@ static void describe(const struct buddy_block *block, struct buddy_arena_event *
 
 	switch (event->kind) {
 	case BUDDY_ARENA_EVENT_MOVE_REQUESTED:
-		event->deadline_ns = ktime_to_ns(block->ask_deadline);
+		event->deadline_ns = ktime_to_ns(block->owner->ask_deadline);
 		break;
 	case BUDDY_ARENA_EVENT_MOVED:
 		from = block->moved_from;
@@ -123,17 +149,21 @@ static void describe(const struct buddy_block *block, struct buddy_arena_event *
 	event->bytes = buddy_bytes(block->range.granules);
 	event->from_offset = buddy_bytes(from);
 	event->to_offset = buddy_bytes(to);
-	event->to_phys = buddy_phys(block->client, to);
+	event->to_phys = buddy_phys(block->owner, to);
 }
 
 static void consume(struct buddy_arena *arena, struct buddy_block *block)
 {
-	block->events >>= KIND_BITS;
-	if (!block->events)
-		list_del_init(&block->event_link);
 	if (block->state == BUDDY_REFUSED) {
-		buddy_handle_close(block);
+		buddy_handle_close(arena, block);
 		buddy_block_recycle(arena, block);
+		return;
+	}
+
+	block->events >>= KIND_BITS;
+	if (!block->events) {
+		buddy_chain_remove(&arena->table, &block->owner->eventful, block);
+		buddy_chain_append(&arena->table, &block->owner->quiet, block);
 	}
 }
 
@@ -146,7 +176,7 @@ static int deliver_nofault(struct buddy_client *client, void __user *buf)
 	int err = -EAGAIN;
 
 	spin_lock(&arena->lock);
-	block = list_first_entry_or_null(&client->events, struct buddy_block, event_link);
+	block = buddy_chain_first(&arena->table, &client->eventful);
 	if (block) {
 		describe(block, &event);
 		err = copy_to_user_nofault(buf, &event, sizeof(event));
@@ -187,10 +217,12 @@ ssize_t buddy_event_read(struct file *file, char __user *buf, size_t count, loff
 		if (err != -EAGAIN || done || (file->f_flags & O_NONBLOCK))
 			break;
 		err = wait_event_interruptible(client->event_wait,
-					       !list_empty_careful(&client->events));
+					       !buddy_chain_empty(&client->eventful));
 		if (err)
 			break;
 	}
+	if (done && data_race(client->unread_since))
+		buddy_client_set_silent(client, false);
 	return done ? (ssize_t)done : err;
 }
 

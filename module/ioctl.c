@@ -1,13 +1,29 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* The ioctls: copying, checking flags and reserved fields, and undoing what could not be reported. */
-#include <linux/file.h>
 #include <linux/string.h>
 #include <linux/uaccess.h>
 
-#include "request.h"
+#include "alloc.h"
+#include "aperture.h"
+#include "ask.h"
+#include "batch.h"
+#include "contract.h"
+#include "dma_heap.h"
+#include "dmabuf.h"
+#include "event.h"
+#include "free.h"
+#include "ioctl.h"
+#include "lend.h"
+#include "list.h"
+#include "names.h"
+#include "query.h"
+#include "reclaim.h"
+#include "reply.h"
+#include "strategy.h"
 
 #define IS_ZERO(field) (!memchr_inv(&(field), 0, sizeof(field)))
 #define IS_STRING(field) (strnlen(field, sizeof(field)) < sizeof(field))
+#define IS_NAME(field) ((field)[0] && IS_STRING(field))
 
 static long ioctl_info(struct buddy_client *client, void __user *uarg)
 {
@@ -18,8 +34,7 @@ static long ioctl_info(struct buddy_client *client, void __user *uarg)
 		.index = arena->index,
 		.granule_bytes = PAGE_SIZE,
 		.arena_bytes = buddy_bytes(arena->memory.pages),
-		.max_align_bytes = buddy_max_align(&arena->memory),
-		.phys = buddy_phys(client, 0),
+		.max_align_bytes = arena->memory.max_align,
 		.client_id = client->id,
 	};
 	struct buddy_core *core;
@@ -29,6 +44,9 @@ static long ioctl_info(struct buddy_client *client, void __user *uarg)
 
 	spin_lock(&arena->lock);
 	core = arena->core;
+	info.phys = arena->lending.lent ? BUDDY_ARENA_NO_PHYS : buddy_phys(client, 0);
+	if (arena->lending.lent)
+		info.flags |= BUDDY_ARENA_INFO_LENT;
 	if (core->strategy.policy->family == BA_BUDDY)
 		info.flags |= BUDDY_ARENA_INFO_POW2;
 	info.free_bytes = buddy_bytes(ba_free_granules(core->space));
@@ -63,12 +81,12 @@ static long ioctl_map(struct buddy_client *client, void __user *uarg)
 
 	if (copy_from_user(&args, uarg, sizeof(args)))
 		return -EFAULT;
-	if (args.flags & ~known)
+	if (args.flags & ~(known | BUDDY_ARENA_MAP_HUGE))
 		return -EOPNOTSUPP;
 	if (args.reserved)
 		return -EINVAL;
 
-	err = buddy_window_open(client, &args);
+	err = buddy_aperture_open(client, &args);
 	if (err)
 		return err;
 	return copy_to_user(uarg, &args, sizeof(args)) ? -EFAULT : 0;
@@ -171,50 +189,27 @@ static long ioctl_name(struct buddy_client *client, void __user *uarg)
 	return buddy_set_name(client, args.handle, args.name);
 }
 
-/*
- * Give @file, or pass on its error. @fd lies within @args. Installing comes last, because a
- * descriptor cannot be taken back.
- */
-long buddy_reply_with_fd(struct file *file, u32 fd_flags, s32 *fd, void __user *uarg,
-			 const void *args, size_t size)
-{
-	if (IS_ERR(file))
-		return PTR_ERR(file);
-
-	*fd = get_unused_fd_flags(fd_flags);
-	if (*fd < 0) {
-		fput(file);
-		return *fd;
-	}
-	if (copy_to_user(uarg, args, size)) {
-		put_unused_fd(*fd);
-		fput(file);
-		return -EFAULT;
-	}
-	fd_install(*fd, file);
-	return 0;
-}
-
 static long ioctl_export(struct file *file, void __user *uarg)
 {
 	struct buddy_client *client = file->private_data;
 	struct buddy_arena_export args;
-	struct file *dmabuf;
+	struct dma_buf *dmabuf;
 
 	if (copy_from_user(&args, uarg, sizeof(args)))
 		return -EFAULT;
-	if ((args.fd_flags & ~(O_RDWR | O_CLOEXEC)) || !buddy_has_pages(&client->arena->memory))
+	if (args.fd_flags & ~(O_RDWR | O_CLOEXEC))
 		return -EOPNOTSUPP;
 	if (args.reserved)
 		return -EINVAL;
 	if ((args.fd_flags & O_RDWR) && !(file->f_mode & FMODE_WRITE))
 		return -EACCES;
 
-	dmabuf = buddy_export(client, args.handle, 0, args.fd_flags);
+	dmabuf = buddy_export(client, args.handle, args.fd_flags);
 	return buddy_reply_with_fd(dmabuf, args.fd_flags, &args.fd, uarg, &args, sizeof(args));
 }
 
-static long ioctl_list(struct buddy_client *client, void __user *uarg)
+static long ioctl_list(struct buddy_client *client, void __user *uarg,
+		       int (*list)(struct buddy_client *client, struct buddy_arena_list *args))
 {
 	struct buddy_arena_list args;
 	int err;
@@ -226,7 +221,7 @@ static long ioctl_list(struct buddy_client *client, void __user *uarg)
 	if (!args.count || args.reserved)
 		return -EINVAL;
 
-	err = buddy_list(client, &args);
+	err = list(client, &args);
 	if (err)
 		return err;
 	return copy_to_user(uarg, &args, sizeof(args)) ? -EFAULT : 0;
@@ -240,17 +235,20 @@ static long ioctl_contract(struct buddy_client *client, void __user *uarg)
 
 	if (copy_from_user(&args, uarg, sizeof(args)))
 		return -EFAULT;
-	if (args.flags)
+	if (args.flags & ~BUDDY_ARENA_CONTRACT_MIN_BLOCK)
 		return -EOPNOTSUPP;
-	if (args.reserved0 || !IS_ZERO(args.reserved1))
+	/* The smallest block is there if and only if its flag is. */
+	if (args.reserved0 || args.reserved1[1] || !args.min_block_bytes != !args.flags)
 		return -EINVAL;
 
-	contract = buddy_contract_prepare(client, &args);
+	contract = buddy_contract_draft(client, &args);
 	if (IS_ERR(contract))
 		return PTR_ERR(contract);
 
-	err = copy_to_user(uarg, &args, sizeof(args)) ? -EFAULT :
-							buddy_contract_sign(client, contract);
+	err = buddy_reclaim_for_contract(client, contract);
+	if (!err && copy_to_user(uarg, &args, sizeof(args)))
+		err = -EFAULT;
+	err = err ?: buddy_contract_sign(client, contract);
 	if (err)
 		buddy_contract_put(contract);
 	return err;
@@ -266,6 +264,79 @@ static long ioctl_sync(struct buddy_client *client, void __user *uarg)
 	    (args.target != BUDDY_ARENA_SYNC_FOR_DEVICE && args.target != BUDDY_ARENA_SYNC_FOR_CPU))
 		return -EINVAL;
 	return buddy_sync(client, &args);
+}
+
+static long ioctl_take_back(struct buddy_client *client, void __user *uarg)
+{
+	struct buddy_arena_take_back args;
+
+	if (copy_from_user(&args, uarg, sizeof(args)))
+		return -EFAULT;
+	if (args.flags)
+		return -EOPNOTSUPP;
+	return args.reserved ? -EINVAL : buddy_take_back(client->arena);
+}
+
+static noinline_for_stack long ioctl_publish(struct buddy_client *client, void __user *uarg)
+{
+	struct buddy_arena_publish args;
+
+	if (copy_from_user(&args, uarg, sizeof(args)))
+		return -EFAULT;
+	if (args.flags & ~BUDDY_ARENA_PUBLISH_GROUP)
+		return -EOPNOTSUPP;
+	if (!IS_ZERO(args.reserved) || !IS_NAME(args.name) || (args.gid && !args.flags))
+		return -EINVAL;
+	return buddy_name_publish(client, &args);
+}
+
+static noinline_for_stack long ioctl_named(struct buddy_client *client, void __user *uarg,
+					   bool open)
+{
+	struct buddy_arena_named args;
+	int err;
+
+	if (copy_from_user(&args, uarg, sizeof(args)))
+		return -EFAULT;
+	if (args.flags)
+		return -EOPNOTSUPP;
+	if (!IS_ZERO(args.reserved) || !IS_NAME(args.name))
+		return -EINVAL;
+	if (!open)
+		return buddy_name_remove(client, args.name);
+
+	err = buddy_name_open(client, &args);
+	if (!err && copy_to_user(uarg, &args, sizeof(args))) {
+		buddy_free(client, args.handle, false);
+		return -EFAULT;
+	}
+	return err;
+}
+
+static noinline_for_stack long ioctl_bind(struct buddy_client *client, void __user *uarg, bool bind)
+{
+	struct buddy_arena_bind args;
+	int err;
+
+	if (!capable(CAP_SYS_RAWIO))
+		return -EPERM;
+	if (copy_from_user(&args, uarg, sizeof(args)))
+		return -EFAULT;
+	if (args.flags)
+		return -EOPNOTSUPP;
+	if (args.reserved0 || !IS_ZERO(args.reserved1) || !IS_NAME(args.device))
+		return -EINVAL;
+	if (!bind)
+		return buddy_unbind(client, &args);
+
+	err = buddy_bind(client, &args);
+	if (err && err != -EEXIST)
+		return err;
+	if (!copy_to_user(uarg, &args, sizeof(args)))
+		return 0;
+	if (!err)
+		buddy_unbind(client, &args);
+	return -EFAULT;
 }
 
 /* Apart from ALLOC, so that the fast path does not pay for the others' stack frames. */
@@ -299,11 +370,25 @@ static noinline long ioctl_other(struct file *file, unsigned int cmd, void __use
 	case BUDDY_ARENA_IOC_EXPORT:
 		return ioctl_export(file, uarg);
 	case BUDDY_ARENA_IOC_LIST:
-		return ioctl_list(client, uarg);
+		return ioctl_list(client, uarg, buddy_list);
 	case BUDDY_ARENA_IOC_CONTRACT:
 		return ioctl_contract(client, uarg);
 	case BUDDY_ARENA_IOC_SYNC:
 		return ioctl_sync(client, uarg);
+	case BUDDY_ARENA_IOC_TAKE_BACK:
+		return ioctl_take_back(client, uarg);
+	case BUDDY_ARENA_IOC_PUBLISH:
+		return ioctl_publish(client, uarg);
+	case BUDDY_ARENA_IOC_OPEN:
+		return ioctl_named(client, uarg, true);
+	case BUDDY_ARENA_IOC_REMOVE:
+		return ioctl_named(client, uarg, false);
+	case BUDDY_ARENA_IOC_LIST_NAMES:
+		return ioctl_list(client, uarg, buddy_names_list);
+	case BUDDY_ARENA_IOC_BIND:
+		return ioctl_bind(client, uarg, true);
+	case BUDDY_ARENA_IOC_UNBIND:
+		return ioctl_bind(client, uarg, false);
 	default:
 		return buddy_is_heap_ioctl(cmd) ? buddy_heap_ioctl(client, cmd, uarg) : -ENOTTY;
 	}

@@ -1,13 +1,19 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Loading and unloading: an arena for each device tree node, then for each size= given. */
+#define pr_fmt(fmt) KBUILD_MODNAME ": " fmt
+
 #include <linux/dma-mapping.h>
 #include <linux/module.h>
 #include <linux/platform_device.h>
 
+#include "binding.h"
+#include "cma.h"
+#include "file.h"
+#include "lend.h"
+#include "of.h"
 #include "params.h"
-
-/* A load that fails frees the module whatever its use count, so no open may succeed before this. */
-bool buddy_loaded;
+#include "reserve.h"
+#include "strategy.h"
 
 static struct platform_device *devices[BUDDY_MAX_ARENAS];
 static unsigned int nr_devices;
@@ -19,38 +25,40 @@ static int add_arena(unsigned int i)
 		.id = i,
 		.dma_mask = DMA_BIT_MASK(64),
 	};
-	struct buddy_placement placement;
 	struct buddy_memory memory = {};
 	struct platform_device *pdev;
 	struct buddy_setup setup;
 	struct buddy_arena *arena;
+	bool prefer_32_bits;
 	int err;
 
 	if (buddy_params_setup(i, &setup) || buddy_strategy_check(&setup.strategy) ||
-	    buddy_params_placement(i, &placement))
+	    buddy_params_memory(i, &memory, &prefer_32_bits) ||
+	    buddy_lend_check(memory.source, setup.tunables.lend_after_ms))
 		return -EINVAL;
 
 	pdev = platform_device_register_full(&info);
-	if (IS_ERR(pdev))
+	if (IS_ERR(pdev)) {
+		pr_err("cannot register a device for the memory: %pe\n", pdev);
 		return PTR_ERR(pdev);
+	}
 
 	memory.dev = &pdev->dev;
-	err = buddy_reserve(&memory, placement.pages, placement.node, placement.max_phys);
+	err = memory.source == BUDDY_FROM_CMA ? buddy_cma_reserve(&memory) :
+						buddy_reserve(&memory, prefer_32_bits);
 	if (err)
 		goto unregister_device;
 
 	arena = buddy_arena_create(&memory, &setup);
 	if (IS_ERR(arena)) {
 		err = PTR_ERR(arena);
-		goto release_memory;
+		goto unregister_device;
 	}
 
 	platform_set_drvdata(pdev, arena);
 	devices[nr_devices++] = pdev;
 	return 0;
 
-release_memory:
-	memory.release(&memory);
 unregister_device:
 	platform_device_unregister(pdev);
 	return err;
@@ -69,10 +77,18 @@ static void remove_arenas(void)
 /* Nodes come last, so that none appears while the slow steps can still fail. */
 static int __init buddy_init(void)
 {
-	int count = buddy_params_count(buddy_of_present() ? 0 : 1), i, err = 0;
+	int count = buddy_params_count(buddy_of_present()), i, err;
 
 	if (count < 0)
 		return count;
+	if (buddy_of_check_params())
+		return -EINVAL;
+
+	err = buddy_bindings_init();
+	if (err) {
+		pr_err("cannot follow the buses' devices: %pe\n", ERR_PTR(err));
+		return err;
+	}
 
 	for (i = 0; i < count && !err; i++)
 		err = add_arena(i);
@@ -81,7 +97,7 @@ static int __init buddy_init(void)
 
 	/* With no other arena, nothing can fail once the device tree's nodes begin to appear. */
 	WRITE_ONCE(buddy_loaded, !count);
-	err = platform_driver_register(&buddy_of_driver);
+	err = buddy_of_register();
 	if (err)
 		goto remove_arenas;
 
@@ -94,17 +110,19 @@ static int __init buddy_init(void)
 	return 0;
 
 unregister_driver:
-	platform_driver_unregister(&buddy_of_driver);
+	buddy_of_unregister();
 remove_arenas:
 	remove_arenas();
+	buddy_bindings_exit();
 	return err;
 }
 module_init(buddy_init);
 
 static void __exit buddy_exit(void)
 {
-	platform_driver_unregister(&buddy_of_driver);
+	buddy_of_unregister();
 	remove_arenas();
+	buddy_bindings_exit();
 }
 module_exit(buddy_exit);
 

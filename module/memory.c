@@ -1,29 +1,58 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Wiping, copying and syncing the arena's pages, and seeing who holds them. */
-#include <linux/delay.h>
 #include <linux/dma-mapping.h>
 #include <linux/sched.h>
-#include <linux/sizes.h>
 
 #include "compat.h"
 #include "memory.h"
 
-/* Work between two chances to reschedule. */
-#define STEP_PAGES ((u32)DIV_ROUND_UP(SZ_256K, PAGE_SIZE))
+const char *buddy_source_name(enum buddy_source source)
+{
+	static const char *const names[] = {
+		[BUDDY_FROM_PAGES] = "pages",   [BUDDY_FROM_CMA] = "cma",
+		[BUDDY_FROM_REGION] = "region", [BUDDY_FROM_REUSABLE] = "reusable",
+		[BUDDY_FROM_NO_MAP] = "no-map",
+	};
 
-/* Waits double from 1 ms up to this, for a passing reference to go away. */
-#define LONGEST_SETTLE_MS 8
+	return names[source];
+}
 
-/* The DMA API syncs only within a mapping, so the whole arena is one for as long as it exists. */
+/**
+ * buddy_memory_reset_tags() - let one pointer reach all of the memory under tag-based KASAN
+ * @memory: fresh from the page allocator, which gave each of its pieces another tag
+ *
+ * Context: may sleep.
+ */
+void buddy_memory_reset_tags(const struct buddy_memory *memory)
+{
+	u32 offset;
+
+	if (!IS_ENABLED(CONFIG_KASAN_SW_TAGS) && !IS_ENABLED(CONFIG_KASAN_HW_TAGS))
+		return;
+
+	for (offset = 0; offset < memory->pages; offset++) {
+		page_kasan_tag_reset(buddy_page(memory, offset));
+		cond_resched();
+	}
+}
+
+/**
+ * buddy_memory_map_dma() - make the memory one DMA mapping, since the API syncs only within one
+ * @memory: which has pages
+ *
+ * Context: may sleep.
+ * Return: 0, or a negative errno whose reason has been logged.
+ */
 int buddy_memory_map_dma(struct buddy_memory *memory)
 {
 	memory->dma = dma_map_page_attrs(memory->dev, buddy_page(memory, 0), 0,
 					 buddy_bytes(memory->pages), DMA_BIDIRECTIONAL,
 					 DMA_ATTR_SKIP_CPU_SYNC);
-	if (dma_mapping_error(memory->dev, memory->dma))
-		return dev_err_probe(
-			memory->dev, -EIO,
+	if (dma_mapping_error(memory->dev, memory->dma)) {
+		dev_err(memory->dev,
 			"cannot map the arena for DMA; it does not work with forced bounce buffers\n");
+		return -EIO;
+	}
 
 	memory->needs_sync = true;
 	if (!dma_need_sync(memory->dev, memory->dma)) {
@@ -40,60 +69,87 @@ void buddy_memory_unmap_dma(const struct buddy_memory *memory)
 				     DMA_BIDIRECTIONAL, DMA_ATTR_SKIP_CPU_SYNC);
 }
 
-void buddy_memory_sync(const struct buddy_memory *memory, u64 start, u64 bytes, bool for_cpu)
+/**
+ * buddy_memory_sync() - pass a range between the CPU and devices, through the arena's own device
+ * @memory: the arena's
+ * @start: in bytes from its start
+ * @bytes: the range's length
+ * @direction: in which data goes
+ * @for_cpu: who gets the range
+ *
+ * Context: process context; may reschedule. The caller keeps the range from changing hands.
+ */
+void buddy_memory_sync(const struct buddy_memory *memory, u64 start, u64 bytes,
+		       enum dma_data_direction direction, bool for_cpu)
 {
 	u64 end = start + bytes, step;
 
 	/* With no cache in the way, write buffers still are. */
-	if (memory->no_map)
+	if (!buddy_has_pages(memory))
 		mb(); /* pairs with the device's accesses */
 
 	for (; memory->needs_sync && start < end; start += step) {
-		step = min(end - start, buddy_bytes(STEP_PAGES));
+		step = min(end - start, buddy_bytes(BUDDY_STEP_PAGES));
 		if (for_cpu)
 			dma_sync_single_range_for_cpu(memory->dev, memory->dma, start, step,
-						      DMA_BIDIRECTIONAL);
+						      direction);
 		else
 			dma_sync_single_range_for_device(memory->dev, memory->dma, start, step,
-							 DMA_BIDIRECTIONAL);
+							 direction);
 		cond_resched();
 	}
 }
 
 static void sync_pages(const struct buddy_memory *memory, u32 offset, u32 pages, bool for_cpu)
 {
-	buddy_memory_sync(memory, buddy_bytes(offset), buddy_bytes(pages), for_cpu);
+	buddy_memory_sync(memory, buddy_bytes(offset), buddy_bytes(pages), DMA_BIDIRECTIONAL,
+			  for_cpu);
 }
 
-/* The zeroes reach memory, so that neither a device nor a cache invalidation finds the old data. */
+static void zero_pages(const struct buddy_memory *memory, u32 offset, u32 pages)
+{
+	if (likely(!READ_ONCE(memory->has_poison))) {
+		memset(buddy_vaddr(memory, offset), 0, buddy_bytes(pages));
+		return;
+	}
+	for (; pages; pages--, offset++)
+		if (!PageHWPoison(buddy_page(memory, offset)))
+			memset(buddy_vaddr(memory, offset), 0, PAGE_SIZE);
+}
+
+/**
+ * buddy_memory_wipe() - zero a range, so that neither a device nor an invalidation finds old data
+ * @memory: the arena's
+ * @range: which nobody else can reach
+ *
+ * Context: process context; may reschedule.
+ */
 void buddy_memory_wipe(const struct buddy_memory *memory, struct ba_range range)
 {
 	u32 done, step;
 
 	for (done = 0; done < range.granules; done += step) {
-		step = min(range.granules - done, STEP_PAGES);
-		memset(buddy_vaddr(memory, range.offset + done), 0, buddy_bytes(step));
+		step = min(range.granules - done, BUDDY_STEP_PAGES);
+		zero_pages(memory, range.offset + done, step);
+		sync_pages(memory, range.offset + done, step, false);
 		cond_resched();
 	}
-	sync_pages(memory, range.offset, range.granules, false);
 }
 
-/* The ranges may overlap, so a move upwards starts with its last pages. */
+/**
+ * buddy_memory_copy() - copy one step of a move, whether the CPU or a device wrote it last
+ * @memory: the arena's
+ * @from: at most BUDDY_STEP_PAGES, which nobody else can reach
+ * @to: may overlap it
+ *
+ * Context: process context; may reschedule.
+ */
 void buddy_memory_copy(const struct buddy_memory *memory, struct ba_range from, u32 to)
 {
-	u32 done, step, at;
-
-	/* Either side may have written last: save the CPU's writes, then fetch the device's. */
 	sync_pages(memory, from.offset, from.granules, false);
 	sync_pages(memory, from.offset, from.granules, true);
-
-	for (done = 0; done < from.granules; done += step) {
-		step = min(from.granules - done, STEP_PAGES);
-		at = to < from.offset ? done : from.granules - done - step;
-		memmove(buddy_vaddr(memory, to + at), buddy_vaddr(memory, from.offset + at),
-			buddy_bytes(step));
-		cond_resched();
-	}
+	memmove(buddy_vaddr(memory, to), buddy_vaddr(memory, from.offset),
+		buddy_bytes(from.granules));
 	sync_pages(memory, to, from.granules, false);
 }
 
@@ -105,32 +161,24 @@ static bool page_held(struct page *page, bool mapped)
 	return unlikely(others > 0) && (!mapped || others > buddy_page_mapcount(page));
 }
 
-static u32 first_held(const struct buddy_memory *memory, u32 offset, u32 end, bool mapped)
+/**
+ * buddy_memory_held() - does direct I/O, a pipe or the like have one of a range's pages?
+ * @memory: which has pages
+ * @range: the pages
+ * @mapped: they may be in page tables, so the answer is only a hint. Otherwise the caller has
+ *	removed all mappings and keeps new ones out, and "no" stays true.
+ *
+ * Context: any.
+ * Return: whether so. munmap() and page scanners also keep a page, for a moment.
+ */
+bool buddy_memory_held(const struct buddy_memory *memory, struct ba_range range, bool mapped)
 {
+	u32 offset = range.offset, end = offset + range.granules;
+
 	while (offset < end && !page_held(buddy_page(memory, offset), mapped))
 		offset++;
 
 	/* What the last holder wrote comes before our copy or wipe. */
 	smp_mb();
-	return offset;
-}
-
-/*
- * Does direct I/O, a pipe or the like have one of the pages? Without BUDDY_LOOK_MAPPED, the caller
- * has removed all mappings and keeps new ones out, and "no" stays true. With it, this is a hint.
- */
-bool buddy_memory_held(const struct buddy_memory *memory, struct ba_range range, unsigned int look)
-{
-	u32 offset = range.offset, end = offset + range.granules;
-	unsigned int ms;
-
-	for (ms = 1;; ms *= 2) {
-		offset = first_held(memory, offset, end, look & BUDDY_LOOK_MAPPED);
-		if (offset == end)
-			return false;
-		if (!(look & BUDDY_LOOK_SETTLE) || ms > LONGEST_SETTLE_MS ||
-		    folio_maybe_dma_pinned(page_folio(buddy_page(memory, offset))))
-			return true;
-		fsleep(ms * USEC_PER_MSEC);
-	}
+	return offset < end;
 }

@@ -3,36 +3,54 @@
 #define BUDDY_ARENA_MEMORY_H
 
 #include <linux/device.h>
+#include <linux/dma-direction.h>
 #include <linux/mm.h>
+#include <linux/sizes.h>
 
 #include "core/core.h"
 
 /* Keeps a block's index, and a size that is rounded up to a power of two, within 32 bits. */
 #define BUDDY_MAX_PAGES (1U << 30)
 
+/* What is wiped or copied between two chances to do something else. */
+#define BUDDY_STEP_PAGES ((u32)DIV_ROUND_UP(SZ_256K, PAGE_SIZE))
+
+enum buddy_source {
+	BUDDY_FROM_PAGES, /* the page allocator */
+	BUDDY_FROM_CMA, /* the default CMA area */
+	BUDDY_FROM_REGION, /* a plain region of the device tree */
+	BUDDY_FROM_REUSABLE, /* a region that is a CMA area */
+	BUDDY_FROM_NO_MAP, /* a region with no struct pages, which nothing maps cached */
+};
+
 /**
  * struct buddy_memory - the contiguous memory behind an arena
  * @dev: the device that owns it
+ * @source: where it is from
+ * @pages: its length
  * @phys: where it starts
  * @vaddr: the kernel's mapping of it
- * @pages: its length
- * @dma: its address for @dev, while @needs_sync
+ * @dma: its address for @dev, while @needs_sync or if it is from CMA
  * @needs_sync: devices do not see the CPU's caches
- * @no_map: it has no struct pages, and nothing maps it cached
- * @by_pfn: user mappings hide its pages, so that nothing can pin them
- * @lent: it is not the page allocator's, so a page that is still held cannot be left to its holder
+ * @has_poison: some page is broken, and must not be touched
+ * @max_align: the largest alignment that an offset passes on to its physical address, wherever the
+ *	memory comes to lie
+ * @max_phys: no byte may lie above this
+ * @node: where it must lie, or NUMA_NO_NODE
  * @release: gives it back to where it came from
  */
 struct buddy_memory {
 	struct device *dev;
+	enum buddy_source source;
+	u32 pages;
 	phys_addr_t phys;
 	void *vaddr;
-	u32 pages;
 	dma_addr_t dma;
 	bool needs_sync;
-	bool no_map;
-	bool by_pfn;
-	bool lent;
+	bool has_poison;
+	u64 max_align;
+	u64 max_phys;
+	int node;
 	void (*release)(const struct buddy_memory *memory);
 };
 
@@ -41,9 +59,26 @@ static inline u64 buddy_bytes(u64 granules)
 	return granules << PAGE_SHIFT;
 }
 
+static inline u64 buddy_kib(u64 granules)
+{
+	return buddy_bytes(granules) >> 10;
+}
+
 static inline bool buddy_has_pages(const struct buddy_memory *memory)
 {
-	return !memory->no_map;
+	return memory->source != BUDDY_FROM_NO_MAP;
+}
+
+/* Only then can it be given to the system and had again. */
+static inline bool buddy_source_is_cma(enum buddy_source source)
+{
+	return source == BUDDY_FROM_CMA || source == BUDDY_FROM_REUSABLE;
+}
+
+/* User mappings hide CMA's pages, which a long-term pin would try for ever to migrate. */
+static inline bool buddy_by_pfn(const struct buddy_memory *memory)
+{
+	return buddy_source_is_cma(memory->source) || !buddy_has_pages(memory);
 }
 
 static inline unsigned long buddy_pfn(const struct buddy_memory *memory, u32 offset)
@@ -61,26 +96,24 @@ static inline void *buddy_vaddr(const struct buddy_memory *memory, u32 offset)
 	return memory->vaddr + buddy_bytes(offset);
 }
 
-/* The largest alignment that an offset passes on to its physical address. */
-static inline u64 buddy_max_align(const struct buddy_memory *memory)
+static inline u64 buddy_last_phys(const struct buddy_memory *memory)
 {
-	return BIT_ULL(__ffs64(memory->phys | buddy_bytes(BUDDY_MAX_PAGES)));
+	return memory->phys + buddy_bytes(memory->pages) - 1;
 }
 
-/* How to look for holds. */
-#define BUDDY_LOOK_ONCE 0
-#define BUDDY_LOOK_SETTLE BIT(0) /* wait out what munmap() and page scanners keep for a moment */
-#define BUDDY_LOOK_MAPPED BIT(1) /* the pages may still be in page tables */
+static inline u64 buddy_alignment_of(u64 phys)
+{
+	return BIT_ULL(__ffs64(phys | buddy_bytes(BUDDY_MAX_PAGES)));
+}
 
-/* memory.c */
+const char *buddy_source_name(enum buddy_source source);
+void buddy_memory_reset_tags(const struct buddy_memory *memory);
 int buddy_memory_map_dma(struct buddy_memory *memory);
 void buddy_memory_unmap_dma(const struct buddy_memory *memory);
-void buddy_memory_sync(const struct buddy_memory *memory, u64 start, u64 bytes, bool for_cpu);
+void buddy_memory_sync(const struct buddy_memory *memory, u64 start, u64 bytes,
+		       enum dma_data_direction direction, bool for_cpu);
 void buddy_memory_wipe(const struct buddy_memory *memory, struct ba_range range);
 void buddy_memory_copy(const struct buddy_memory *memory, struct ba_range from, u32 to);
-bool buddy_memory_held(const struct buddy_memory *memory, struct ba_range range, unsigned int look);
-
-/* reserve.c */
-int buddy_reserve(struct buddy_memory *memory, u32 pages, int node, u64 max_phys);
+bool buddy_memory_held(const struct buddy_memory *memory, struct ba_range range, bool mapped);
 
 #endif

@@ -1,12 +1,18 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * The worker that gives waiting requests their turns. Plans run here and not in the requester, so
+ * The thread that gives waiting requests their turns. Plans run here and not in the requester, so
  * that stopping or killing a process can never leave one half done.
  */
-#include "request.h"
+#include <linux/kthread.h>
 
-/* Others can keep some memory on its way back for ever; a refusal must not wait for that. */
-#define MAX_RETRIES 64
+#include "block.h"
+#include "lend.h"
+#include "mover.h"
+#include "poison.h"
+#include "queue.h"
+#include "reclaim.h"
+#include "run.h"
+#include "wipe.h"
 
 /* An entry can have become another block since its bit was set, which clears "balked". */
 static void set_excluded(struct buddy_request *request, bool excluded)
@@ -17,8 +23,8 @@ static void set_excluded(struct buddy_request *request, bool excluded)
 	if (!request->any_excluded)
 		return;
 
-	for_each_set_bit(index, request->excluded, arena->max_blocks) {
-		struct buddy_block *block = &arena->blocks[index];
+	for_each_set_bit(index, request->excluded, arena->table.length) {
+		struct buddy_block *block = &arena->table.entries[index];
 
 		spin_lock(&arena->lock);
 		if (block->balked) {
@@ -28,6 +34,32 @@ static void set_excluded(struct buddy_request *request, bool excluded)
 		spin_unlock(&arena->lock);
 		cond_resched();
 	}
+}
+
+/* Let plans have the blocks again whose holds have ended. Returns whether there were any. */
+static bool forget_ended_holds(struct buddy_request *request)
+{
+	struct buddy_arena *arena = request->arena;
+	struct ba_range range;
+	unsigned long index;
+	bool any = false;
+
+	if (!request->any_held)
+		return false;
+
+	for_each_set_bit(index, request->excluded, arena->table.length) {
+		struct buddy_block *block = &arena->table.entries[index];
+
+		spin_lock(&arena->lock);
+		range = block->balked && block->seen_held ? block->range : (struct ba_range){};
+		spin_unlock(&arena->lock);
+		if (range.granules && !buddy_memory_held(&arena->memory, range, true)) {
+			__clear_bit(index, request->excluded);
+			any = true;
+		}
+		cond_resched();
+	}
+	return any;
 }
 
 /* Bring the planner's copy of the map up to date, holding the lock for one step at a time. */
@@ -42,12 +74,39 @@ static bool sync_planner(struct buddy_request *request)
 		spin_lock(&arena->lock);
 		exact = ba_planner_sync(arena->core->planner, arena->core->map);
 		spin_unlock(&arena->lock);
-	} while (!exact && !READ_ONCE(request->done));
+	} while (!exact && !READ_ONCE(arena->mover.spoiled));
 	set_excluded(request, false);
 	return exact;
 }
 
-/* Returns 0 if the request has been served or should simply have another turn. */
+static bool plan_asks(struct buddy_arena *arena, const struct ba_plan *plan)
+{
+	struct buddy_block *block;
+	bool asks = false;
+	u32 i;
+
+	for (i = 0; i < plan->nr_moves && !asks; i++) {
+		spin_lock(&arena->lock);
+		block = buddy_block_at(arena, plan->moves[i].from);
+		asks = block && block->mobility == BUDDY_ARENA_ASK;
+		spin_unlock(&arena->lock);
+	}
+	return asks;
+}
+
+/* A move copies and wipes its bytes. One that needs an owner's answer can take any time. */
+static bool wipes_are_quicker(struct buddy_request *request, const struct ba_plan *plan)
+{
+	struct buddy_supply supply = buddy_request_supply(request);
+
+	if (!buddy_may_wait_for_wipes(request, &supply))
+		return false;
+	return supply.wiping <= 2ULL * plan->moved_granules ||
+	       (buddy_wipes_cover(request->arena, supply.needed) &&
+		plan_asks(request->arena, plan));
+}
+
+/* Returns 0 if the request has been served or should have another turn, and -EAGAIN for wipes. */
 static int make_room(struct buddy_request *request)
 {
 	const struct buddy_want *want = &request->want;
@@ -61,89 +120,94 @@ static int make_room(struct buddy_request *request)
 
 	plan = ba_plan_make(planner, want->granules, want->core_flags);
 	if (!plan)
-		return -EBUSY;
+		return ba_plan_abandoned(planner) ? 0 : -EBUSY;
+	if (wipes_are_quicker(request, plan))
+		return -EAGAIN;
 	if (want->max_move_bytes &&
 	    request->moved_bytes + buddy_bytes(plan->moved_granules) > want->max_move_bytes)
 		return -E2BIG;
 	return buddy_run_plan(request, plan);
 }
 
-struct supply {
-	bool over_limit;
-	u32 needed;
-	u32 free;
-	u32 wiping;
-	u64 nr_returns;
-	u64 wipe_ticket;
-};
-
-static struct supply read_supply(struct buddy_request *request)
+/* A refusal is not final if freed memory has arrived meanwhile, or is about to. */
+static enum buddy_stage refuse_or_wait(struct buddy_request *request,
+				       const struct buddy_supply *before, int err)
 {
-	struct buddy_arena *arena = request->arena;
-	struct supply supply;
+	bool holds_ended = forget_ended_holds(request);
+	struct buddy_supply now;
 
-	spin_lock(&arena->lock);
-	supply.over_limit = buddy_over_limit(arena, request->account, 0, 0);
-	supply.needed = ba_round(buddy_policy(arena), request->want.granules);
-	supply.free = ba_free_granules(arena->core->space);
-	supply.wiping = arena->granules_in[BUDDY_WIPING];
-	supply.nr_returns = arena->nr_returns;
-	supply.wipe_ticket = arena->last_wipe_ticket;
-	spin_unlock(&arena->lock);
-	return supply;
+	buddy_reclaim_held(request->arena);
+	now = buddy_request_supply(request);
+
+	if (now.free + now.wiping < now.needed)
+		err = -ENOSPC;
+	else if (buddy_may_wait_for_wipes(request, &now))
+		return BUDDY_FOR_WIPES;
+	else if ((holds_ended || now.nr_returns != before->nr_returns) &&
+		 request->nr_retries++ < BUDDY_MAX_RETRIES)
+		return BUDDY_IN_LINE;
+
+	if ((request->any_held || now.held) && now.free + now.wiping + now.held >= now.needed &&
+	    request->nr_settles < BUDDY_NR_SETTLES)
+		return BUDDY_FOR_HOLDS;
+
+	buddy_request_refuse(request, err);
+	return BUDDY_IN_LINE;
 }
 
-static void take_turn(struct buddy_request *request)
+/* Returns what the request waits for next, unless it has ended. */
+static enum buddy_stage take_turn(struct buddy_request *request)
 {
-	struct supply before, after;
+	struct buddy_supply before = buddy_request_supply(request);
 	int err;
 
-	if (!ktime_before(ktime_get(), request->deadline)) {
-		buddy_request_refuse(request, -ETIMEDOUT);
-		return;
+	if (before.lent && buddy_take_back(request->arena)) {
+		buddy_request_refuse(request, -ENOMEM);
+		return BUDDY_IN_LINE;
 	}
-
-	buddy_poll_held(request->arena);
-	before = read_supply(request);
+	if (READ_ONCE(request->arena->poison.unscanned)) {
+		buddy_poison_scan(request->arena);
+		return BUDDY_IN_LINE;
+	}
 	if (buddy_request_retry(request))
-		return;
+		return BUDDY_IN_LINE;
 
 	if (before.over_limit)
 		err = -EDQUOT;
-	else
-		err = before.free < before.needed ? -ENOSPC : make_room(request);
-	if (!err)
-		return;
-
-	/* The refusal is not final if freed memory has arrived meanwhile, or is about to. */
-	after = read_supply(request);
-	if (after.free + after.wiping < after.needed) {
+	else if (before.free < before.needed)
 		err = -ENOSPC;
-	} else if ((after.wiping || after.nr_returns != before.nr_returns) &&
-		   request->nr_retries++ < MAX_RETRIES) {
-		request->wipe_ticket = after.wipe_ticket;
-		return;
-	}
-	buddy_request_refuse(request, err);
+	else
+		err = make_room(request);
+
+	if (err == -EAGAIN)
+		return BUDDY_FOR_WIPES;
+	return err ? refuse_or_wait(request, &before, err) : BUDDY_IN_LINE;
 }
 
-static void run_mover(struct work_struct *work)
+int buddy_mover_run(void *data)
 {
-	struct buddy_arena *arena = container_of(work, struct buddy_arena, mover_work);
+	struct buddy_arena *arena = data;
 	struct buddy_request *request;
+	enum buddy_stage next;
 
-	while ((request = buddy_queue_next(arena))) {
-		mutex_lock(&arena->mover_lock);
-		take_turn(request);
-		mutex_unlock(&arena->mover_lock);
-		buddy_request_put(request);
+	while (!kthread_should_stop()) {
+		request = buddy_queue_begin_turn(arena);
+		if (!request) {
+			buddy_worker_sleep(&arena->mover.worker, KTIME_MAX);
+			continue;
+		}
+
+		rt_mutex_lock(&arena->mover.lock);
+		next = take_turn(request);
+		rt_mutex_unlock(&arena->mover.lock);
+		buddy_queue_end_turn(request, next);
 		cond_resched();
 	}
+	return 0;
 }
 
 void buddy_mover_init(struct buddy_arena *arena)
 {
-	mutex_init(&arena->mover_lock);
-	init_waitqueue_head(&arena->mover_wait);
-	INIT_WORK(&arena->mover_work, run_mover);
+	rt_mutex_init(&arena->mover.lock);
+	init_waitqueue_head(&arena->mover.copy_wait);
 }

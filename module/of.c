@@ -1,81 +1,20 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* Arenas from the device tree's reserved memory. */
+/* Arenas that the device tree describes. */
+#define pr_fmt(fmt) KBUILD_MODNAME ": " fmt
+
 #include <linux/dma-mapping.h>
-#include <linux/io.h>
 #include <linux/of.h>
-#include <linux/of_reserved_mem.h>
 #include <linux/platform_device.h>
 
+#include "compat.h"
+#include "lend.h"
+#include "of.h"
 #include "params.h"
+#include "region.h"
+#include "strategy.h"
 
 /* Not a MODULE_DEVICE_TABLE: when the module is loaded is left to the administrator. */
 static const struct of_device_id buddy_of_match[] = { { .compatible = "buddy-arena" }, {} };
-
-static void release_cma(const struct buddy_memory *memory)
-{
-	dma_free_pages(memory->dev, buddy_bytes(memory->pages), buddy_page(memory, 0), memory->dma,
-		       DMA_BIDIRECTIONAL);
-	of_reserved_mem_device_release(memory->dev);
-}
-
-/* A reusable region is a CMA area. All of it is allocated once, so CMA's stalls end with the load. */
-static int take_cma(struct buddy_memory *memory)
-{
-	size_t bytes = buddy_bytes(memory->pages);
-	struct device *dev = memory->dev;
-	struct page *page;
-	int err;
-
-	err = of_reserved_mem_device_init(dev);
-	if (err)
-		return dev_err_probe(
-			dev, err,
-			"a reusable region must be a shared-dma-pool, in a kernel with CONFIG_DMA_CMA\n");
-
-	page = dma_alloc_pages(dev, bytes, &memory->dma, DMA_BIDIRECTIONAL,
-			       GFP_KERNEL | __GFP_NOWARN);
-	if (page && page_to_phys(page) == memory->phys && !PageHighMem(page)) {
-		memory->vaddr = page_address(page);
-		memory->needs_sync = dma_need_sync(dev, memory->dma);
-		/* A long-term pin would try for ever to migrate our pages out of CMA. */
-		memory->by_pfn = true;
-		memory->release = release_cma;
-		return 0;
-	}
-
-	if (page)
-		dma_free_pages(dev, bytes, page, memory->dma, DMA_BIDIRECTIONAL);
-	of_reserved_mem_device_release(dev);
-	return dev_err_probe(
-		dev, -ENOMEM,
-		"cannot take all %zu KiB of the reusable region; give the arena a region of its own in low memory, or load earlier in boot\n",
-		bytes >> 10);
-}
-
-static void release_mapping(const struct buddy_memory *memory)
-{
-	buddy_memory_unmap_dma(memory);
-	memunmap(memory->vaddr);
-}
-
-static int take_static(struct buddy_memory *memory)
-{
-	bool has_pages = buddy_has_pages(memory);
-	int err;
-
-	memory->vaddr = memremap(memory->phys, buddy_bytes(memory->pages),
-				 has_pages ? MEMREMAP_WB : MEMREMAP_WC);
-	if (!memory->vaddr)
-		return dev_err_probe(memory->dev, -ENOMEM, "cannot map the region\n");
-
-	err = has_pages ? buddy_memory_map_dma(memory) : 0;
-	if (err) {
-		memunmap(memory->vaddr);
-		return err;
-	}
-	memory->release = release_mapping;
-	return 0;
-}
 
 /* Two arenas over one region would hand the same pages to different owners. */
 static bool region_in_use(struct device *dev, struct device_node *region)
@@ -95,47 +34,37 @@ static bool region_in_use(struct device *dev, struct device_node *region)
 	return false;
 }
 
-static int take_region(struct buddy_memory *memory, struct device_node *region)
+static int take_region(struct buddy_memory *memory, u64 lend_after_ms)
 {
-	struct reserved_mem *rmem = region ? of_reserved_mem_lookup(region) : NULL;
-	struct device *dev = memory->dev;
+	struct device_node *region = of_parse_phandle(memory->dev->of_node, "memory-region", 0);
+	int err;
 
-	if (!rmem)
-		return dev_err_probe(dev, -EINVAL,
-				     "memory-region must name a node under /reserved-memory\n");
-	if (region_in_use(dev, region))
-		return dev_err_probe(dev, -EBUSY, "%pOF is named by more than one arena\n", region);
-	if (!rmem->size || !PAGE_ALIGNED(rmem->base | rmem->size) ||
-	    rmem->size >> PAGE_SHIFT > BUDDY_MAX_PAGES)
-		return dev_err_probe(dev, -EINVAL,
-				     "%pOF must be 1 to %u whole pages of %lu bytes\n", region,
-				     BUDDY_MAX_PAGES, PAGE_SIZE);
-
-	memory->phys = rmem->base;
-	memory->pages = rmem->size >> PAGE_SHIFT;
-	memory->no_map = of_property_read_bool(region, "no-map");
-	memory->by_pfn = memory->no_map;
-	memory->lent = true;
-	if (buddy_has_pages(memory) &&
-	    (!pfn_valid(buddy_pfn(memory, 0)) || !pfn_valid(buddy_pfn(memory, memory->pages - 1))))
-		return dev_err_probe(dev, -EINVAL, "%pOF is not in RAM; mark it no-map\n", region);
-
-	return of_property_read_bool(region, "reusable") ? take_cma(memory) : take_static(memory);
+	if (region && region_in_use(memory->dev, region)) {
+		dev_err(memory->dev, "%pOF is named by more than one arena\n", region);
+		err = -EBUSY;
+	} else {
+		err = region ? buddy_lend_check(buddy_region_source(region), lend_after_ms) : 0;
+		err = err ?: buddy_region_take(memory, region);
+	}
+	of_node_put(region);
+	return err;
 }
 
-/* The parameters that describe one arena are for those made by size=; the rest apply here too. */
 static int read_setup(struct device *dev, struct buddy_setup *setup)
 {
 	const struct device_node *node = dev->of_node;
 	const char *policy = ba_policies[0]->name, *defrag = "auto";
+	u32 ms;
 
-	if (buddy_params_shared(setup))
+	if (buddy_params_for_device_tree(setup))
 		return -EINVAL;
 
 	of_property_read_string(node, "policy", &policy);
 	of_property_read_string(node, "defrag", &defrag);
 	of_property_read_string(node, "label", &setup->name);
 	of_property_read_u32(node, "max-blocks", &setup->max_blocks);
+	if (!setup->tunables.lend_after_ms && !of_property_read_u32(node, "lend-after-ms", &ms))
+		setup->tunables.lend_after_ms = ms;
 	if (setup->name && strlen(setup->name) >= BUDDY_ARENA_NAME_LEN)
 		return dev_err_probe(dev, -EINVAL, "label must be at most %d bytes\n",
 				     BUDDY_ARENA_NAME_LEN - 1);
@@ -148,27 +77,26 @@ static int read_setup(struct device *dev, struct buddy_setup *setup)
 static int buddy_of_probe(struct platform_device *pdev)
 {
 	struct buddy_memory memory = { .dev = &pdev->dev };
-	struct device_node *node = pdev->dev.of_node, *region;
 	struct buddy_setup setup;
 	struct buddy_arena *arena;
 	int err;
 
-	err = read_setup(&pdev->dev, &setup) ?:
-		      dma_set_mask_and_coherent(&pdev->dev, DMA_BIT_MASK(64));
+	err = read_setup(&pdev->dev, &setup);
 	if (err)
 		return err;
 
-	region = of_parse_phandle(node, "memory-region", 0);
-	err = take_region(&memory, region);
-	of_node_put(region);
+	err = dma_set_mask_and_coherent(&pdev->dev, DMA_BIT_MASK(64));
+	if (err)
+		return dev_err_probe(&pdev->dev, err, "its bus does not allow DMA\n");
+
+	err = take_region(&memory, setup.tunables.lend_after_ms);
 	if (err)
 		return err;
 
 	arena = buddy_arena_create(&memory, &setup);
-	if (IS_ERR(arena)) {
-		memory.release(&memory);
+	if (IS_ERR(arena))
 		return PTR_ERR(arena);
-	}
+
 	platform_set_drvdata(pdev, arena);
 	err = buddy_arena_publish(arena);
 	if (err)
@@ -182,12 +110,45 @@ static void buddy_of_remove(struct platform_device *pdev)
 }
 BUDDY_DEFINE_REMOVE(buddy_of_remove)
 
-struct platform_driver buddy_of_driver = {
+/* A hibernation image leaves no-map memory out. Processes are frozen by now. */
+static int buddy_of_freeze(struct device *dev)
+{
+	struct buddy_arena *arena = dev_get_drvdata(dev);
+	bool in_use;
+
+	spin_lock(&arena->lock);
+	in_use = arena->table.nr_blocks || arena->queue.length;
+	spin_unlock(&arena->lock);
+	if (buddy_has_pages(&arena->memory) || !in_use)
+		return 0;
+
+	dev_err(dev,
+		"cannot hibernate: the blocks of a no-map arena would be lost; free them first\n");
+	return -EBUSY;
+}
+
+/* Free memory must be zero, whatever has run in between. */
+static int buddy_of_restore(struct device *dev)
+{
+	struct buddy_arena *arena = dev_get_drvdata(dev);
+
+	if (!buddy_has_pages(&arena->memory))
+		buddy_memory_wipe(&arena->memory, (struct ba_range){ 0, arena->memory.pages });
+	return 0;
+}
+
+static const struct dev_pm_ops buddy_of_pm_ops = {
+	.freeze = buddy_of_freeze,
+	.restore = buddy_of_restore,
+};
+
+static struct platform_driver buddy_of_driver = {
 	.probe = buddy_of_probe,
 	.remove = BUDDY_REMOVE(buddy_of_remove),
 	.driver = {
 		.name = "buddy_arena",
 		.of_match_table = buddy_of_match,
+		.pm = &buddy_of_pm_ops,
 		/* Binding again while old clients live on would hand their pages out twice. */
 		.suppress_bind_attrs = true,
 		.probe_type = PROBE_FORCE_SYNCHRONOUS,
@@ -205,4 +166,45 @@ bool buddy_of_present(void)
 		}
 	}
 	return false;
+}
+
+/**
+ * buddy_of_check_params() - see that the module's parameters can work for the device tree's arenas
+ *
+ * A node that is wrong is only skipped, but a parameter that is wrong must fail the load.
+ *
+ * Return: 0, or -EINVAL with the reason logged.
+ */
+int buddy_of_check_params(void)
+{
+	struct device_node *node, *region;
+	struct buddy_setup setup;
+	int err;
+
+	if (!buddy_of_present())
+		return 0;
+
+	err = buddy_params_for_device_tree(&setup);
+	for_each_matching_node(node, buddy_of_match) {
+		region = of_parse_phandle(node, "memory-region", 0);
+		if (!err && region && of_device_is_available(node))
+			err = buddy_lend_check(buddy_region_source(region),
+					       setup.tunables.lend_after_ms);
+		of_node_put(region);
+	}
+	return err;
+}
+
+int buddy_of_register(void)
+{
+	int err = platform_driver_register(&buddy_of_driver);
+
+	if (err)
+		pr_err("cannot register the driver: %pe\n", ERR_PTR(err));
+	return err;
+}
+
+void buddy_of_unregister(void)
+{
+	platform_driver_unregister(&buddy_of_driver);
 }

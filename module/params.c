@@ -2,11 +2,12 @@
 /* The module's parameters. A list has a value for each arena; a short one repeats its last. */
 #define pr_fmt(fmt) KBUILD_MODNAME ": " fmt
 
-#include <linux/ctype.h>
 #include <linux/module.h>
 #include <linux/nodemask.h>
 
 #include "params.h"
+#include "setting.h"
+#include "strategy.h"
 
 #define SIZE_SYNTAX "a whole number, which may end in K, M or G"
 
@@ -28,9 +29,14 @@ LIST_PARAM(defrag, "auto", "Defragmenter, or none");
 LIST_PARAM(high_below, "0", "Serve requests smaller than this from the top");
 LIST_PARAM(over_allocation, "0", "Give a remainder of up to this size to the block");
 LIST_PARAM(node, "any", "NUMA node to reserve on");
-LIST_PARAM(max_phys, "any", "Highest physical address, such as 0xffffffff or 4G");
+LIST_PARAM(max_phys, "auto", "Highest physical address, such as 4G; auto prefers below 4G; any");
+LIST_PARAM(source, "pages", "Where the memory is from: pages, or cma for the default CMA area");
 LIST_PARAM(max_blocks, "0", "Most handles at once; 0 for one a page");
 LIST_PARAM(name, "", "Name in sysfs, for udev rules");
+LIST_PARAM(lend_after_ms, "0", "Give CMA's memory back after this long idle; 0 keeps it");
+LIST_PARAM(heap_movable, "0", "Let heap buffers move again after a device has detached");
+LIST_PARAM(heap_align, "0", "Align heap buffers to their size, up to this; cma is 1M");
+LIST_PARAM(heap_huge, "0", "Align and map heap buffers for huge pages");
 
 static bool expose_phys;
 module_param(expose_phys, bool, 0444);
@@ -58,36 +64,6 @@ MODULE_PARM_DESC(
 	limit_move_bytes,
 	"Most bytes a second of others' blocks moved for one user (default: the arena's size; 0: no limit)");
 
-/* Unlike memparse(), this rejects overflow and trailing text, and takes "B" and "iB". */
-int buddy_parse_size(const char *text, u64 *bytes)
-{
-	static const char units[] = "KMGT";
-	bool hex = !strncasecmp(text, "0x", 2);
-	size_t len = hex ? 2 : 0;
-	unsigned int shift = 0;
-	const char *unit;
-	char digits[24];
-	u64 number;
-
-	while (hex ? isxdigit(text[len]) : isdigit(text[len]))
-		len++;
-	if (len >= sizeof(digits))
-		return -EINVAL;
-	strscpy(digits, text, len + 1);
-	if (kstrtou64(digits, hex ? 16 : 10, &number))
-		return -EINVAL;
-
-	text += len;
-	unit = *text ? strchr(units, toupper(*text)) : NULL;
-	if (unit) {
-		shift = 10 * (unit - units + 1);
-		text += strcasecmp(text + 1, "iB") ? 1 : 2;
-	}
-	if (*text && strcasecmp(text, "B"))
-		return -EINVAL;
-	return check_shl_overflow(number, shift, bytes) ? -EINVAL : 0;
-}
-
 static const char *value_of(const struct list_param *list, unsigned int i)
 {
 	return list->count ? list->values[min(i, list->count - 1)] : list->fallback;
@@ -111,26 +87,38 @@ static int size_of(const struct list_param *list, unsigned int i, u64 *bytes)
 	return 0;
 }
 
-/*
- * How many arenas the parameters ask for: one for each size=, or else @by_default. A longer list of
- * anything else is a mistake.
- */
-int buddy_params_count(unsigned int by_default)
+static bool all_within(const struct list_param *const *lists, unsigned int count)
 {
-	static const struct list_param *const lists[] = {
-		&policy_list, &defrag_list,   &high_below_list, &over_allocation_list,
-		&node_list,   &max_phys_list, &max_blocks_list, &name_list,
-	};
-	unsigned int count = size_list.count ?: by_default, i;
-
-	for (i = 0; i < ARRAY_SIZE(lists); i++) {
-		if (lists[i]->count > count) {
+	for (; *lists; lists++) {
+		if ((*lists)->count > count) {
 			pr_err("%s= has %u values but size= has %u; give a size for each arena that the device tree does not describe\n",
-			       lists[i]->name, lists[i]->count, size_list.count);
-			return -EINVAL;
+			       (*lists)->name, (*lists)->count, size_list.count);
+			return false;
 		}
 	}
-	return count;
+	return true;
+}
+
+/**
+ * buddy_params_count() - how many arenas the parameters ask for
+ * @device_tree: whether that describes any
+ *
+ * Return: one for each size=, or else one unless @device_tree; or -EINVAL, logged, if some other list
+ * is longer.
+ */
+int buddy_params_count(bool device_tree)
+{
+	static const struct list_param *const making[] = {
+		&policy_list, &defrag_list,   &high_below_list, &over_allocation_list,
+		&node_list,   &max_phys_list, &source_list,     &max_blocks_list,
+		&name_list,   NULL,
+	};
+	static const struct list_param *const tuning[] = {
+		&lend_after_ms_list, &heap_movable_list, &heap_align_list, &heap_huge_list, NULL,
+	};
+	unsigned int count = size_list.count ?: !device_tree;
+
+	return all_within(making, count) && all_within(tuning, count ?: 1) ? (int)count : -EINVAL;
 }
 
 static int read_limit(const char *name, const char *value, u64 fallback, u64 *limit)
@@ -142,7 +130,7 @@ static int read_limit(const char *name, const char *value, u64 fallback, u64 *li
 }
 
 /* Start @setup with what applies to every arena. */
-int buddy_params_shared(struct buddy_setup *setup)
+static int read_shared(struct buddy_setup *setup)
 {
 	struct buddy_tunables *tunables = &setup->tunables;
 
@@ -161,12 +149,41 @@ int buddy_params_shared(struct buddy_setup *setup)
 				  &tunables->limit_move_bytes);
 }
 
+static int read_switch(const struct list_param *list, unsigned int i, u64 *value)
+{
+	bool on;
+
+	if (kstrtobool(value_of(list, i), &on))
+		return reject(list, i, "0 or 1");
+	*value = on;
+	return 0;
+}
+
+static int read_tuning(unsigned int i, struct buddy_tunables *tunables)
+{
+	u32 ms;
+
+	if (kstrtou32(value_of(&lend_after_ms_list, i), 10, &ms))
+		return reject(&lend_after_ms_list, i, "a number of milliseconds");
+	tunables->lend_after_ms = ms;
+	if (buddy_parse_heap_align(value_of(&heap_align_list, i), &tunables->heap_align_bytes))
+		return reject(&heap_align_list, i, "0, cma, or a power of two such as 64K");
+	return read_switch(&heap_movable_list, i, &tunables->heap_movable) ?:
+		       read_switch(&heap_huge_list, i, &tunables->heap_huge);
+}
+
+/* Start @setup for an arena of the device tree. With no size=, the tuning is meant for those. */
+int buddy_params_for_device_tree(struct buddy_setup *setup)
+{
+	return read_shared(setup) ?: size_list.count ? 0 : read_tuning(0, &setup->tunables);
+}
+
 /* The caller checks the strategy as a whole. */
 int buddy_params_setup(unsigned int i, struct buddy_setup *setup)
 {
 	struct buddy_strategy *strategy = &setup->strategy;
 
-	if (buddy_params_shared(setup))
+	if (read_shared(setup) || read_tuning(i, &setup->tunables))
 		return -EINVAL;
 
 	setup->name = i < name_list.count ? name_list.values[i] : "";
@@ -184,15 +201,15 @@ int buddy_params_setup(unsigned int i, struct buddy_setup *setup)
 	return 0;
 }
 
-static bool is_any(const struct list_param *list, unsigned int i)
+static bool is(const struct list_param *list, unsigned int i, const char *word)
 {
-	return !strcmp(value_of(list, i), "any");
+	return !strcmp(value_of(list, i), word);
 }
 
 static int read_node(unsigned int i, int *node)
 {
 	*node = NUMA_NO_NODE;
-	if (is_any(&node_list, i))
+	if (is(&node_list, i, "any"))
 		return 0;
 	if (kstrtoint(value_of(&node_list, i), 10, node) ||
 	    (*node != NUMA_NO_NODE && ((u32)*node >= MAX_NUMNODES || !node_online(*node))))
@@ -200,7 +217,8 @@ static int read_node(unsigned int i, int *node)
 	return 0;
 }
 
-int buddy_params_placement(unsigned int i, struct buddy_placement *placement)
+/* Fill in what is wanted of the memory of arena @i. */
+int buddy_params_memory(unsigned int i, struct buddy_memory *memory, bool *prefer_32_bits)
 {
 	u64 bytes;
 
@@ -211,10 +229,16 @@ int buddy_params_placement(unsigned int i, struct buddy_placement *placement)
 		       BUDDY_MAX_PAGES, PAGE_SIZE);
 		return -EINVAL;
 	}
-	placement->pages = bytes >> PAGE_SHIFT;
+	memory->pages = bytes >> PAGE_SHIFT;
 
-	placement->max_phys = U64_MAX;
-	if (!is_any(&max_phys_list, i) && size_of(&max_phys_list, i, &placement->max_phys))
-		return -EINVAL;
-	return read_node(i, &placement->node);
+	memory->source = is(&source_list, i, "cma") ? BUDDY_FROM_CMA : BUDDY_FROM_PAGES;
+	if (!is(&source_list, i, buddy_source_name(memory->source)))
+		return reject(&source_list, i, "pages or cma");
+
+	*prefer_32_bits = is(&max_phys_list, i, "auto");
+	memory->max_phys = U64_MAX;
+	if (!*prefer_32_bits && !is(&max_phys_list, i, "any") &&
+	    buddy_parse_size(value_of(&max_phys_list, i), &memory->max_phys))
+		return reject(&max_phys_list, i, "auto, any, or " SIZE_SYNTAX);
+	return read_node(i, &memory->node);
 }

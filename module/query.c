@@ -1,147 +1,174 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* What an owner can do to a block besides mapping and freeing it, and listing blocks. */
-#include <linux/cred.h>
-#include <linux/nospec.h>
-#include <linux/pid.h>
-#include <linux/slab.h>
-#include <linux/uaccess.h>
+/* What an owner can do to a block besides mapping, sharing and freeing it. */
+#include "access.h"
+#include "binding.h"
+#include "block.h"
+#include "free.h"
+#include "query.h"
 
-#include "arena.h"
-
-static int add_pins(struct buddy_arena *arena, struct buddy_block *block, int pins)
+static int add_pins(struct buddy_arena *arena, struct buddy_block *entry, int pins)
 {
-	if (pins < 0 && !block->pins)
+	if (pins < 0 && !entry->pins)
 		return -EALREADY;
-	if (pins > 0 && block->pins == U32_MAX)
+	if (pins > 0 && entry->pins == U32_MAX)
 		return -EOVERFLOW;
 	if (pins) {
-		block->pins += pins;
-		buddy_block_update(arena, block);
+		entry->pins += pins;
+		buddy_block_update(arena, buddy_block_of(entry));
 	}
 	return 0;
 }
 
-/* Add 1, 0 or -1 to a block's pins and describe it. A move that has begun ends first. */
-int buddy_pin(struct buddy_client *client, struct buddy_arena_block *args, int pins)
+static void describe(struct buddy_client *client, struct buddy_block *entry,
+		     struct buddy_arena_block *args)
 {
-	struct buddy_block *block = buddy_block_find_lock(client, args->handle);
-	struct buddy_arena *arena = client->arena;
-	int err;
+	const struct buddy_block *block = buddy_block_of(entry);
 
-	if (IS_ERR(block))
-		return PTR_ERR(block);
-
-	spin_lock(&arena->lock);
-	err = add_pins(arena, block, pins);
 	*args = (struct buddy_arena_block){
-		.handle = block->handle,
-		.mobility = block->mobility,
+		.handle = entry->handle,
+		.mobility = buddy_mobility(block),
 		.bytes = buddy_bytes(block->range.granules),
 		.offset = buddy_bytes(block->range.offset),
 		.phys = buddy_phys(client, block->range.offset),
-		.pins = block->pins,
+		.pins = entry->pins,
 	};
-	if (block->name)
-		strscpy(args->name, block->name, sizeof(args->name));
+	if (block->access)
+		strscpy(args->name, block->access->name, sizeof(args->name));
+}
+
+/**
+ * buddy_pin() - change a handle's pins, and describe its block
+ * @client: whose it should be
+ * @args: has the handle, and gets the rest
+ * @pins: 1, 0 or -1
+ *
+ * Context: may sleep, killably, until a copy of the block has ended. Takes the arena's lock.
+ * Return: 0 or a negative errno.
+ */
+int buddy_pin(struct buddy_client *client, struct buddy_arena_block *args, int pins)
+{
+	struct buddy_arena *arena = client->arena;
+	struct buddy_block *entry;
+	int err;
+
+	spin_lock(&arena->lock);
+	do {
+		entry = buddy_block_find(client, args->handle);
+		err = PTR_ERR_OR_ZERO(entry);
+	} while (!err && entry->step == BUDDY_MOVING &&
+		 !(err = buddy_block_await_copy(arena, true)));
+
+	if (!err) {
+		err = add_pins(arena, entry, pins);
+		describe(client, entry, args);
+	}
 	spin_unlock(&arena->lock);
-	mutex_unlock(&block->lock);
 	return err;
 }
 
 int buddy_set_name(struct buddy_client *client, u64 handle, const char *name)
 {
-	char *copy = kstrdup(name, GFP_KERNEL_ACCOUNT);
-	struct buddy_block *block;
+	struct buddy_access *access = buddy_access_get(client, handle);
 
-	if (!copy)
-		return -ENOMEM;
+	if (IS_ERR(access))
+		return PTR_ERR(access);
 
 	spin_lock(&client->arena->lock);
-	block = buddy_block_find(client, handle);
-	if (!IS_ERR(block))
-		swap(block->name, copy);
+	strscpy(access->name, name, sizeof(access->name));
 	spin_unlock(&client->arena->lock);
-
-	kfree(copy);
-	return PTR_ERR_OR_ZERO(block);
+	buddy_access_put(access);
+	return 0;
 }
 
-int buddy_sync(struct buddy_client *client, const struct buddy_arena_sync *args)
+static int check_span(struct buddy_client *client, const struct buddy_arena_sync *args, bool *bound)
 {
-	struct buddy_block *block = buddy_block_find_lock(client, args->handle);
-	int err = 0;
+	struct buddy_block *entry;
 	u64 bytes;
+	int err;
 
-	if (IS_ERR(block))
-		return PTR_ERR(block);
-
-	bytes = buddy_bytes(block->range.granules);
-	if (args->start > bytes || args->bytes > bytes - args->start)
-		err = -ENXIO;
-	else
-		buddy_memory_sync(&client->arena->memory,
-				  buddy_bytes(block->range.offset) + args->start, args->bytes,
-				  args->target == BUDDY_ARENA_SYNC_FOR_CPU);
-	mutex_unlock(&block->lock);
+	spin_lock(&client->arena->lock);
+	entry = buddy_block_find(client, args->handle);
+	err = PTR_ERR_OR_ZERO(entry);
+	if (!err) {
+		bytes = buddy_bytes(buddy_block_of(entry)->range.granules);
+		err = args->start > bytes || args->bytes > bytes - args->start ? -ENXIO : 0;
+		*bound = entry->access && entry->access->nr_bindings;
+	}
+	spin_unlock(&client->arena->lock);
 	return err;
 }
 
-static void describe_entry(const struct buddy_block *block, struct buddy_arena_entry *entry)
+/**
+ * buddy_sync() - carry out BUDDY_ARENA_IOC_SYNC
+ * @client: the caller
+ * @args: checked, but for the handle and the span
+ *
+ * Context: may sleep, killably, until a copy of the block has ended. Takes access->lock.
+ * Return: 0 or a negative errno.
+ */
+int buddy_sync(struct buddy_client *client, const struct buddy_arena_sync *args)
 {
-	const struct buddy_client *owner = block->client;
+	bool for_cpu = args->target == BUDDY_ARENA_SYNC_FOR_CPU, bound;
+	const struct buddy_memory *memory = &client->arena->memory;
+	struct buddy_access *access;
+	struct ba_range range;
+	int err;
 
-	*entry = (struct buddy_arena_entry){
-		.offset = buddy_bytes(block->range.offset),
-		.bytes = buddy_bytes(block->range.granules),
-		.client_id = owner ? owner->id : 0,
-		.pid = owner ? pid_vnr(owner->pid) : 0,
-		.uid = from_kuid_munged(current_user_ns(), block->account->uid),
-		.mobility = block->mobility,
-	};
-	if (!buddy_block_movable(block))
-		entry->flags |= BUDDY_ARENA_ENTRY_IMMOVABLE;
-	if (block->nr_exports)
-		entry->flags |= BUDDY_ARENA_ENTRY_EXPORTED;
-	if (block->state != BUDDY_LIVE)
-		entry->flags |= BUDDY_ARENA_ENTRY_FREED;
-	if (block->contract)
-		entry->flags |= BUDDY_ARENA_ENTRY_CONTRACT;
-	if (block->name)
-		strscpy(entry->name, block->name, sizeof(entry->name));
-}
+	err = check_span(client, args, &bound);
+	if (err)
+		return err;
 
-static bool read_entry(struct buddy_client *client, const struct buddy_block *block, bool all,
-		       struct buddy_arena_entry *entry)
-{
-	bool shown;
-
-	/* Most of the table is unused, and those entries need not trouble the lock. */
-	if (data_race(block->state) < BUDDY_LIVE)
-		return false;
-
-	spin_lock(&client->arena->lock);
-	shown = block->state >= BUDDY_LIVE && (all || block->account == client->account);
-	if (shown)
-		describe_entry(block, entry);
-	spin_unlock(&client->arena->lock);
-	return shown;
-}
-
-int buddy_list(struct buddy_client *client, struct buddy_arena_list *args)
-{
-	struct buddy_arena_entry __user *entries = u64_to_user_ptr(args->entries);
-	bool all = ns_capable_noaudit(&init_user_ns, CAP_SYS_ADMIN);
-	struct buddy_arena *arena = client->arena;
-	struct buddy_arena_entry entry;
-	u32 filled = 0, index;
-
-	for (; args->cursor < arena->max_blocks && filled < args->count; args->cursor++) {
-		cond_resched();
-		index = array_index_nospec((u32)args->cursor, arena->max_blocks);
-		if (read_entry(client, &arena->blocks[index], all, &entry) &&
-		    copy_to_user(&entries[filled++], &entry, sizeof(entry)))
-			return -EFAULT;
+	/* With no cache to look after, it does not matter where the block is. */
+	if (!buddy_has_pages(memory) || (!memory->needs_sync && !bound)) {
+		buddy_memory_sync(memory, 0, 0, DMA_BIDIRECTIONAL, for_cpu);
+		return 0;
 	}
-	args->count = filled;
-	return 0;
+
+	access = buddy_access_get(client, args->handle);
+	if (IS_ERR(access))
+		return PTR_ERR(access);
+
+	err = buddy_access_lock(access, &range);
+	if (!err) {
+		if (!buddy_bindings_sync(access, args->start, args->bytes, for_cpu))
+			buddy_memory_sync(memory, buddy_bytes(range.offset) + args->start,
+					  args->bytes, DMA_BIDIRECTIONAL, for_cpu);
+		rt_mutex_unlock(&access->lock);
+	}
+	buddy_access_put(access);
+	return err;
+}
+
+/**
+ * buddy_bind() - carry out BUDDY_ARENA_IOC_BIND
+ * @client: the caller, who has the right to
+ * @args: checked; gets the address
+ *
+ * Context: may sleep.
+ * Return: as buddy_binding_add().
+ */
+int buddy_bind(struct buddy_client *client, struct buddy_arena_bind *args)
+{
+	struct buddy_access *access = buddy_use(client, args->handle);
+	int err;
+
+	if (IS_ERR(access))
+		return PTR_ERR(access);
+
+	err = buddy_binding_add(client, access, args);
+	buddy_unuse(access);
+	return err;
+}
+
+int buddy_unbind(struct buddy_client *client, const struct buddy_arena_bind *args)
+{
+	struct buddy_access *access = buddy_access_get(client, args->handle);
+	int err;
+
+	if (IS_ERR(access))
+		return PTR_ERR(access);
+
+	err = buddy_binding_remove(access, args->handle, args->device);
+	buddy_access_put(access);
+	return err;
 }

@@ -11,7 +11,7 @@
 #include <linux/sizes.h>
 
 #include "compat.h"
-#include "memory.h"
+#include "reserve.h"
 
 #define MIN_ALIGN_PAGES (SZ_2M >> PAGE_SHIFT)
 
@@ -32,7 +32,7 @@ static bool looks_usable(struct zone *zone, unsigned long pfn)
 	       !PageTable(page);
 }
 
-/* From the top down, which spares the low memory that some devices depend on. */
+/* From the top down, which spares the lowest memory, on which some devices depend. */
 static int search_zone(struct search *search, struct zone *zone)
 {
 	unsigned long pfn = min(zone_end_pfn(zone), search->limit_pfn);
@@ -106,40 +106,93 @@ static void release_pages_to_kernel(const struct buddy_memory *memory)
 	}
 }
 
-static unsigned long kib(unsigned long pages)
+static unsigned long pfn_after(u64 max_phys)
 {
-	return pages << (PAGE_SHIFT - 10);
+	return min_t(u64, (max_phys >> PAGE_SHIFT) + !offset_in_page(max_phys + 1), ULONG_MAX);
 }
 
-/* Reserve @pages on @node, or on any for NUMA_NO_NODE, with no byte above @max_phys. */
-int buddy_reserve(struct buddy_memory *memory, u32 pages, int node, u64 max_phys)
+/* A zone that straddles the limit is taken to be as full of holes on either side. */
+static u64 pages_below(unsigned long limit_pfn, int node)
 {
-	u64 limit_pfn = (max_phys >> PAGE_SHIFT) + !offset_in_page(max_phys + 1);
-	struct search search = {
-		.pages = pages,
-		.limit_pfn = min_t(u64, limit_pfn, ULONG_MAX),
-	};
-	unsigned long available = si_mem_available();
+	u64 pages = 0;
+	int type, nid;
+
+	for_each_online_node(nid) {
+		for (type = 0; type <= ZONE_NORMAL && (node == NUMA_NO_NODE || nid == node);
+		     type++) {
+			struct zone *zone = &NODE_DATA(nid)->node_zones[type];
+			unsigned long end_pfn = min(zone_end_pfn(zone), limit_pfn);
+
+			if (populated_zone(zone) && end_pfn > zone->zone_start_pfn)
+				pages += div64_u64((u64)zone->present_pages *
+							   (end_pfn - zone->zone_start_pfn),
+						   zone->spanned_pages);
+		}
+	}
+	return pages;
+}
+
+/* Other drivers need the memory that 32 bits reach too, so it is tried only for up to half of it. */
+static int search_memory(struct search *search, const struct buddy_memory *memory,
+			 bool prefer_32_bits)
+{
+	unsigned long low_limit_pfn = pfn_after(U32_MAX);
 	int err;
 
-	if (pages > available) {
-		pr_err("cannot reserve %lu KiB: only %lu KiB of memory is available; try a smaller size=\n",
-		       kib(pages), kib(available));
-		return -ENOMEM;
+	if (prefer_32_bits && search->pages <= pages_below(low_limit_pfn, memory->node) / 2) {
+		search->limit_pfn = low_limit_pfn;
+		err = search_range(search, memory->node);
+		if (err != -ENOMEM)
+			return err;
 	}
+	search->limit_pfn = pfn_after(memory->max_phys);
+	return search_range(search, memory->node);
+}
 
-	err = search_range(&search, node);
+static void explain_failure(const struct search *search, int err)
+{
+	const char *highmem =
+		IS_ENABLED(CONFIG_HIGHMEM) ?
+			"; highmem cannot be used, so a smaller vmalloc= or another CONFIG_VMSPLIT leaves more" :
+			"";
+
 	if (err == -EOPNOTSUPP)
 		pr_err("cannot reserve memory: the kernel lacks CONFIG_CONTIG_ALLOC; enable CONFIG_CMA, or reserve a region in the device tree\n");
 	if (err == -ENOMEM)
-		pr_err("cannot reserve %lu KiB: no contiguous range could be cleared, and the longest candidate had %lu KiB; try a smaller size=, a wider node= or max_phys=, or loading earlier in boot\n",
-		       kib(pages), kib(search.longest_run));
-	if (err)
+		pr_err("cannot reserve %llu KiB: no contiguous range could be cleared, and the longest candidate had %llu KiB; try a smaller size=, a wider node= or max_phys=, or loading earlier in boot%s\n",
+		       buddy_kib(search->pages), buddy_kib(search->longest_run), highmem);
+}
+
+/**
+ * buddy_reserve() - take an arena's memory from the page allocator
+ * @memory: has its device, length and limits
+ * @prefer_32_bits: try below 4 GiB first
+ *
+ * Context: may sleep.
+ * Return: 0, or a negative errno whose reason has been logged. The memory is not zeroed.
+ */
+int buddy_reserve(struct buddy_memory *memory, bool prefer_32_bits)
+{
+	struct search search = { .pages = memory->pages };
+	unsigned long available = si_mem_available();
+	int err;
+
+	if (memory->pages > available) {
+		pr_err("cannot reserve %llu KiB: only %llu KiB of memory is available; try a smaller size=\n",
+		       buddy_kib(memory->pages), buddy_kib(available));
+		return -ENOMEM;
+	}
+
+	err = search_memory(&search, memory, prefer_32_bits);
+	if (err) {
+		explain_failure(&search, err);
 		return err;
+	}
 
 	memory->phys = PFN_PHYS(search.found_pfn);
+	buddy_memory_reset_tags(memory);
 	memory->vaddr = page_address(pfn_to_page(search.found_pfn));
-	memory->pages = pages;
+	memory->max_align = buddy_alignment_of(memory->phys);
 	memory->release = release_pages_to_kernel;
 
 	err = buddy_memory_map_dma(memory);

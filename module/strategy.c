@@ -4,7 +4,7 @@
 
 #include <linux/slab.h>
 
-#include "arena.h"
+#include "strategy.h"
 
 #define NAMES_LEN 160
 
@@ -86,7 +86,14 @@ static u32 clamp_granules(u64 granules)
 	return min_t(u64, granules, BA_MAX_GRANULES);
 }
 
-/* @strategy has passed buddy_strategy_check(). Free the result with kvfree(). */
+/**
+ * buddy_core_create() - set the core up for an empty arena
+ * @arena: which has its memory
+ * @strategy: which has passed buddy_strategy_check()
+ *
+ * Context: may sleep.
+ * Return: the core, for kvfree(), or NULL.
+ */
 struct buddy_core *buddy_core_create(const struct buddy_arena *arena,
 				     const struct buddy_strategy *strategy)
 {
@@ -99,6 +106,7 @@ struct buddy_core *buddy_core_create(const struct buddy_arena *arena,
 		.arena.high_below =
 			clamp_granules((high_below >> PAGE_SHIFT) + !!offset_in_page(high_below)),
 		.max_blocks = arena->memory.pages,
+		.abandon = &arena->mover.spoiled,
 	};
 	size_t space_at, map_at, planner_at, end;
 	struct buddy_core *core;
@@ -127,45 +135,4 @@ struct buddy_core *buddy_core_create(const struct buddy_arena *arena,
 		core->planner = ba_planner_init((void *)core + planner_at, &config);
 	}
 	return core;
-}
-
-static bool is_empty(struct buddy_arena *arena)
-{
-	lockdep_assert_held(&arena->lock);
-	return !arena->nr_waiting && !arena->nr_contracts &&
-	       ba_free_granules(arena->core->space) == arena->memory.pages;
-}
-
-int buddy_configure(struct buddy_arena *arena, const struct buddy_strategy *strategy)
-{
-	struct buddy_core *core;
-	int err;
-
-	err = buddy_strategy_check(strategy);
-	if (err)
-		return err;
-
-	core = buddy_core_create(arena, strategy);
-	if (!core)
-		return -ENOMEM;
-
-	/* Memory that is only on its way back does not count as in use. */
-	buddy_poll_held(arena);
-	flush_work(&arena->wipe_work);
-
-	if (mutex_lock_interruptible(&arena->mover_lock)) {
-		err = -EINTR;
-		goto free_core;
-	}
-	spin_lock(&arena->lock);
-	if (is_empty(arena))
-		swap(arena->core, core);
-	else
-		err = -ENOTEMPTY;
-	spin_unlock(&arena->lock);
-	mutex_unlock(&arena->mover_lock);
-
-free_core:
-	kvfree(core);
-	return err;
 }

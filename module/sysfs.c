@@ -2,7 +2,11 @@
 /* /sys/class/misc/buddy_arenaN: state, settings and counters, one value a file. */
 #include <linux/string_helpers.h>
 
-#include "params.h"
+#include "lend.h"
+#include "reclaim.h"
+#include "setting.h"
+#include "strategy.h"
+#include "sysfs.h"
 
 static struct buddy_arena *to_arena(struct device *dev)
 {
@@ -38,21 +42,22 @@ static ssize_t show_number(struct device *dev, char *buf, u64 (*read)(struct bud
 NUMBER_RO(arena_bytes, buddy_bytes(arena->memory.pages));
 NUMBER_RO(granule_bytes, PAGE_SIZE);
 NUMBER_RO(metadata_bytes, arena->core->bytes);
-NUMBER_RO(handle_table_bytes, (u64)arena->max_blocks * sizeof(*arena->blocks) +
-				      (u64)arena->memory.pages * sizeof(*arena->block_at));
-NUMBER_RO(max_blocks, arena->max_blocks);
+NUMBER_RO(handle_table_bytes, (u64)arena->table.length * sizeof(*arena->table.entries) +
+				      (u64)arena->memory.pages * sizeof(*arena->table.entry_at));
+NUMBER_RO(max_blocks, arena->table.length);
 NUMBER_RO(free_bytes, buddy_bytes(ba_free_granules(arena->core->space)));
 NUMBER_RO(largest_free_bytes, buddy_bytes(ba_largest_free(arena->core->space)));
-NUMBER_RO(live_bytes, buddy_bytes(arena->granules_in[BUDDY_LIVE]));
-NUMBER_RO(wiping_bytes, buddy_bytes(arena->granules_in[BUDDY_WIPING]));
-NUMBER_RO(held_bytes, buddy_bytes(arena->granules_in[BUDDY_HELD]));
-NUMBER_RO(reserved_bytes, buddy_bytes(arena->reserved_granules));
-NUMBER_RO(peak_live_bytes, buddy_bytes(arena->peak_live_granules));
-NUMBER_RO(blocks, arena->nr_blocks);
+NUMBER_RO(live_bytes, buddy_bytes(arena->table.granules_in[BUDDY_LIVE]));
+NUMBER_RO(wiping_bytes, buddy_bytes(arena->table.granules_in[BUDDY_WIPING]));
+NUMBER_RO(held_bytes, buddy_bytes(arena->table.granules_in[BUDDY_HELD]));
+NUMBER_RO(reserved_bytes, buddy_bytes(arena->mover.reserved_granules));
+NUMBER_RO(poisoned_bytes, buddy_bytes(arena->poison.nr_retired));
+NUMBER_RO(peak_live_bytes, buddy_bytes(arena->table.peak_live_granules));
+NUMBER_RO(blocks, arena->table.nr_blocks);
 NUMBER_RO(clients, arena->nr_clients);
 NUMBER_RO(contracts, arena->nr_contracts);
 NUMBER_RO(contract_bytes, buddy_bytes(arena->contract_granules));
-NUMBER_RO(waiting_requests, arena->nr_waiting);
+NUMBER_RO(waiting_requests, arena->queue.length);
 
 /* Escaped, so that the file is one line whatever the name holds. */
 static ssize_t name_show(struct device *dev, struct device_attribute *attr, char *buf)
@@ -67,13 +72,22 @@ static DEVICE_ATTR_RO(name);
 
 static ssize_t numa_node_show(struct device *dev, struct device_attribute *attr, char *buf)
 {
-	const struct buddy_memory *memory = &to_arena(dev)->memory;
+	struct buddy_arena *arena = to_arena(dev);
+	int node = NUMA_NO_NODE;
 
-	return sysfs_emit(buf, "%d\n",
-			  buddy_has_pages(memory) ? page_to_nid(buddy_page(memory, 0)) :
-						    NUMA_NO_NODE);
+	spin_lock(&arena->lock);
+	if (buddy_has_pages(&arena->memory))
+		node = page_to_nid(buddy_page(&arena->memory, 0));
+	spin_unlock(&arena->lock);
+	return sysfs_emit(buf, "%d\n", node);
 }
 static DEVICE_ATTR_RO(numa_node);
+
+static ssize_t source_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	return sysfs_emit(buf, "%s\n", buddy_source_name(to_arena(dev)->memory.source));
+}
+static DEVICE_ATTR_RO(source);
 
 static struct buddy_strategy read_strategy(struct buddy_arena *arena)
 {
@@ -213,6 +227,38 @@ TUNABLE(timeout_ms, 1, U32_MAX);
 TUNABLE(limit_bytes, 0, U64_MAX);
 TUNABLE(limit_handles, 0, U64_MAX);
 TUNABLE(limit_move_bytes, 0, U64_MAX);
+TUNABLE(heap_movable, 0, 1);
+TUNABLE(heap_huge, 0, 1);
+
+static int store_heap_align(struct buddy_arena *arena, const char *buf)
+{
+	char word[BUDDY_ARENA_NAME_LEN];
+	u64 bytes;
+	int err = read_word(buf, word) ?: buddy_parse_heap_align(word, &bytes);
+
+	return err ?: buddy_set_heap_align(arena, bytes);
+}
+
+static int store_lend_after(struct buddy_arena *arena, const char *buf)
+{
+	char word[BUDDY_ARENA_NAME_LEN];
+	u32 ms;
+	int err = read_word(buf, word) ?: kstrtou32(word, 10, &ms) ? -EINVAL : 0;
+
+	return err ?: buddy_lend_set_delay(arena, ms);
+}
+
+static int store_lent(struct buddy_arena *arena, const char *buf)
+{
+	char word[BUDDY_ARENA_NAME_LEN];
+	int err = read_word(buf, word) ?: strcmp(word, "0") ? -EINVAL : 0;
+
+	return err ?: buddy_take_back(arena);
+}
+
+NUMBER_RW(heap_align_bytes, arena->tunables.heap_align_bytes, store_heap_align(to_arena(dev), buf));
+NUMBER_RW(lend_after_ms, arena->tunables.lend_after_ms, store_lend_after(to_arena(dev), buf));
+NUMBER_RW(lent, arena->lending.lent, store_lent(to_arena(dev), buf));
 
 static struct attribute *arena_attrs[] = {
 	&dev_attr_name.attr,
@@ -227,6 +273,12 @@ static struct attribute *arena_attrs[] = {
 	&dev_attr_limit_bytes.attr,
 	&dev_attr_limit_handles.attr,
 	&dev_attr_limit_move_bytes.attr,
+	&dev_attr_heap_movable.attr,
+	&dev_attr_heap_align_bytes.attr,
+	&dev_attr_heap_huge.attr,
+	&dev_attr_lend_after_ms.attr,
+	&dev_attr_lent.attr,
+	&dev_attr_source.attr,
 	&dev_attr_arena_bytes.attr,
 	&dev_attr_granule_bytes.attr,
 	&dev_attr_metadata_bytes.attr,
@@ -240,6 +292,7 @@ static struct attribute *arena_attrs[] = {
 	&dev_attr_held_bytes.attr,
 	&dev_attr_reserved_bytes.attr,
 	&dev_attr_contract_bytes.attr,
+	&dev_attr_poisoned_bytes.attr,
 	&dev_attr_peak_live_bytes.attr,
 	&dev_attr_blocks.attr,
 	&dev_attr_clients.attr,
@@ -303,6 +356,9 @@ static struct attribute *stats_attrs[] = {
 	COUNTER(move_timeouts),
 	COUNTER(plans),
 	COUNTER(plans_dropped),
+	COUNTER(lends),
+	COUNTER(take_backs),
+	COUNTER(take_back_failures),
 	NULL,
 };
 

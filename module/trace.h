@@ -7,7 +7,7 @@
 
 #include <linux/tracepoint.h>
 
-#include "arena.h"
+#include "types.h"
 
 #ifndef BUDDY_ARENA_TRACE_ONCE
 #define BUDDY_ARENA_TRACE_ONCE

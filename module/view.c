@@ -1,126 +1,252 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* Putting a block's pages into page tables on demand, and taking them out again. */
-#include <linux/sizes.h>
+/* Mapping a block's pages when they are touched, and taking the mappings away again. */
+#include <linux/file.h>
 
-#include "arena.h"
+#include "access.h"
+#include "page_tables.h"
+#include "view.h"
 
 /* A fault maps on to the end of this span, which spares a linear pass nearly all of its faults. */
-#define FAULT_AHEAD_BYTES SZ_2M
-#define BATCH_PAGES 64
+#define FAULT_AHEAD_BYTES min_t(unsigned long, SZ_2M, PMD_SIZE)
 
-static void unmap_view(struct buddy_view *view)
+/**
+ * buddy_view_init() - set a view up, but for its place in an address space
+ * @view: zeroed
+ * @access: whose reference the view takes over
+ * @handle: the handle that it ends with, or 0
+ * @pages: how much of the block it shows
+ */
+void buddy_view_init(struct buddy_view *view, struct buddy_access *access, u64 handle, u32 pages)
 {
-	unmap_mapping_range(view->mapping, buddy_bytes(view->first), buddy_bytes(view->pages), 1);
+	view->access = access;
+	view->handle = handle;
+	view->pages = pages;
+	rt_mutex_init(&view->tables_lock);
 }
 
-void buddy_views_unmap(struct buddy_block *block)
+static void unmap_view(struct buddy_view *view, u32 page, u32 pages)
+{
+	if (page < view->pages)
+		unmap_mapping_range(view->mapping, buddy_bytes(view->first + page),
+				    buddy_bytes(min(pages, view->pages - page)), 1);
+}
+
+/**
+ * buddy_views_unmap() - take part of a block out of every page table
+ * @access: the block's
+ * @page: where the part starts, in the block
+ * @pages: its length
+ *
+ * Context: access->lock is held.
+ */
+void buddy_views_unmap(struct buddy_access *access, u32 page, u32 pages)
 {
 	struct buddy_view *view;
 
-	lockdep_assert_held(&block->lock);
-	hlist_for_each_entry(view, &block->views, link)
-		unmap_view(view);
+	lockdep_assert_held(&access->lock);
+	hlist_for_each_entry(view, &access->views, link)
+		unmap_view(view, page, pages);
 }
 
+/**
+ * buddy_view_revoke() - end a view, so that touching its mappings is SIGBUS
+ * @view: which is in its access's list
+ *
+ * Context: access->lock is held.
+ */
 void buddy_view_revoke(struct buddy_view *view)
 {
-	lockdep_assert_held(&view->block->lock);
+	lockdep_assert_held(&view->access->lock);
 	hlist_del_init(&view->link);
-	unmap_view(view);
+	unmap_view(view, 0, view->pages);
 }
 
-/* Returns an error only if the first page could not be mapped; the rest are a bonus. */
-static int insert_pages(const struct buddy_memory *memory, struct vm_area_struct *vma,
-			unsigned long address, u32 offset, u32 count)
+/**
+ * buddy_view_prepare() - check a new mapping of a view, and choose its kind
+ * @view: the view
+ * @mapping: what mmap() was asked for; gets its flags and its protection
+ * @flags: BUDDY_ARENA_MAP_*
+ *
+ * Context: mmap(). Takes no lock, so that it never waits for a move.
+ * Return: 0 or a negative errno.
+ */
+int buddy_view_prepare(const struct buddy_view *view, struct buddy_mapping *mapping, u32 flags)
 {
-	unsigned long pfn = buddy_pfn(memory, offset), left;
-	struct page *pages[BATCH_PAGES];
-	u32 done, step, i;
+	const struct buddy_memory *memory = &view->access->arena->memory;
+	pgoff_t page = mapping->pgoff - view->first;
+
+	if (!mapping->shared)
+		return -EINVAL;
+	if (page >= view->pages || mapping->pages > view->pages - page ||
+	    hlist_unhashed_lockless(&view->link))
+		return -ENXIO;
+
+	/* Ordinary pages can be used for direct I/O, but cannot be mapped huge. */
+	mapping->huge = buddy_maps_huge(memory, flags);
+	mapping->by_pfn = mapping->huge || buddy_by_pfn(memory);
+	if (flags & BUDDY_ARENA_MAP_UNCACHED)
+		mapping->prot = pgprot_noncached(mapping->prot);
+	else if (!buddy_has_pages(memory))
+		mapping->prot = pgprot_writecombine(mapping->prot);
+	return 0;
+}
+
+/* Returns 0 with access->lock held and @offset set, -EAGAIN if that takes a wait, or -ESTALE. */
+static int try_enter(struct vm_area_struct *vma, struct buddy_view *view, u32 *offset)
+{
+	struct buddy_access *access = view->access;
+	struct buddy_arena *arena = access->arena;
+	struct buddy_block *block;
+	int err = 0;
+
+	if (!rt_mutex_trylock(&access->lock))
+		return -EAGAIN;
+
+	spin_lock(&arena->lock);
+	block = access->block;
+	if (!block || hlist_unhashed(&view->link)) {
+		err = -ESTALE;
+	} else if (block->step == BUDDY_MOVING) {
+		err = -EAGAIN;
+	} else {
+		*offset = block->range.offset;
+		block->mapped |= !(vma->vm_flags & VM_PFNMAP);
+		/* VM_MAYWRITE and not VM_WRITE, because of mprotect(). */
+		block->written |= !!(vma->vm_flags & VM_MAYWRITE);
+	}
+	spin_unlock(&arena->lock);
+
+	if (err)
+		rt_mutex_unlock(&access->lock);
+	return err;
+}
+
+static int wait_to_enter(struct buddy_access *access)
+{
+	struct ba_range range;
+	int err = buddy_access_lock(access, &range);
+
+	if (!err)
+		rt_mutex_unlock(&access->lock);
+	return err;
+}
+
+/* The process's other threads must not wait for this block. The file keeps the arena meanwhile. */
+static void wait_without_mmap_lock(struct vm_fault *vmf, struct buddy_access *access)
+{
+	struct file *file = get_file(vmf->vma->vm_file);
+
+	kref_get(&access->ref);
+	buddy_release_fault_lock(vmf);
+	wait_to_enter(access);
+	buddy_access_put(access);
+	fput(file);
+}
+
+/* Returns 0 with access->lock held and @offset set to the block's, or else how the fault ends. */
+static vm_fault_t enter(struct vm_fault *vmf, struct buddy_view *view, u32 *offset)
+{
 	int err;
 
-	for (done = 0; done < count; done += step) {
-		step = min_t(u32, count - done, BATCH_PAGES);
-		for (i = 0; i < step; i++)
-			pages[i] = pfn_to_page(pfn + done + i);
-
-		left = step;
-		err = vm_insert_pages(vma, address + buddy_bytes(done), pages, &left);
+	while ((err = try_enter(vmf->vma, view, offset)) == -EAGAIN) {
+		if (vmf->flags & FAULT_FLAG_ALLOW_RETRY) {
+			if (!(vmf->flags & FAULT_FLAG_RETRY_NOWAIT))
+				wait_without_mmap_lock(vmf, view->access);
+			return VM_FAULT_RETRY;
+		}
+		err = wait_to_enter(view->access);
 		if (err)
-			return done || left < step ? 0 : err;
+			break;
 	}
-	return 0;
+	return err ? VM_FAULT_SIGBUS : 0;
 }
 
-static int insert_pfns(const struct buddy_memory *memory, struct vm_area_struct *vma,
-		       unsigned long address, u32 offset, u32 count)
+/* That allocates, so it is done before access->lock is taken. */
+static void prepare_page_table(struct vm_fault *vmf, struct buddy_view *view)
 {
-	u32 i;
+	bool may_be_huge = BUDDY_HUGE_MAPPINGS && (vmf->vma->vm_flags & VM_PFNMAP);
 
-	for (i = 0; i < count; i++)
-		if (vmf_insert_pfn(vma, address + buddy_bytes(i), buddy_pfn(memory, offset + i)) &
-		    VM_FAULT_ERROR)
-			return i ? 0 : -ENOMEM;
-	return 0;
+	if (!pmd_none(READ_ONCE(*vmf->pmd)))
+		return;
+
+	if (may_be_huge)
+		rt_mutex_lock(&view->tables_lock);
+	buddy_prepare_page_table(vmf);
+	if (may_be_huge)
+		rt_mutex_unlock(&view->tables_lock);
 }
 
+/**
+ * buddy_view_fault() - the ->fault() of a mapping whose private data is a view
+ * @vmf: the fault
+ *
+ * Context: a fault. Drops the mmap lock to wait for a move, where the fault allows that.
+ * Return: how it ended.
+ */
 vm_fault_t buddy_view_fault(struct vm_fault *vmf)
 {
 	struct vm_area_struct *vma = vmf->vma;
 	struct buddy_view *view = vma->vm_private_data;
-	struct buddy_block *block = view->block;
 	unsigned long address = vmf->address & PAGE_MASK;
 	unsigned long ahead = min_t(unsigned long, vma->vm_end - address,
 				    FAULT_AHEAD_BYTES - address % FAULT_AHEAD_BYTES);
 	pgoff_t page = vmf->pgoff - view->first;
-	int err = -EFAULT;
-
-	mutex_lock(&block->lock);
-	if (!hlist_unhashed(&view->link) && page < view->pages) {
-		const struct buddy_memory *memory = &view->arena->memory;
-		u32 count = min(ahead >> PAGE_SHIFT, view->pages - page);
-		u32 offset = block->range.offset + page;
-
-		err = memory->by_pfn ? insert_pfns(memory, vma, address, offset, count) :
-				       insert_pages(memory, vma, address, offset, count);
-	}
-	mutex_unlock(&block->lock);
-
-	/* EBUSY means that another thread was first. */
-	return !err || err == -EBUSY ? VM_FAULT_NOPAGE : vmf_error(err);
-}
-
-/* Check a new mapping of @view and set it up, but for its vm_ops. */
-int buddy_view_mmap(struct buddy_view *view, struct vm_area_struct *vma)
-{
-	bool holdable = !view->arena->memory.by_pfn;
-	pgoff_t page = vma->vm_pgoff - view->first;
-	struct buddy_block *block = view->block;
+	struct ba_range range;
+	vm_fault_t fault;
 	int err = 0;
 
-	if (!(vma->vm_flags & VM_MAYSHARE))
-		return -EINVAL;
-	if (page >= view->pages || vma_pages(vma) > view->pages - page)
-		return -ENXIO;
+	if (page >= view->pages)
+		return VM_FAULT_SIGBUS;
 
-	mutex_lock(&block->lock);
-	if (hlist_unhashed(&view->link)) {
-		err = -ENXIO;
-	} else {
-		block->mapped |= holdable;
-		/* VM_MAYWRITE and not VM_WRITE, because of mprotect(). */
-		if (vma->vm_flags & VM_MAYWRITE)
-			block->written = true;
-	}
-	mutex_unlock(&block->lock);
-	if (err)
-		return err;
+	prepare_page_table(vmf, view);
+	fault = enter(vmf, view, &range.offset);
+	if (fault)
+		return fault;
 
-	/* Ordinary pages, unlike VM_PFNMAP, can be used for direct I/O. */
-	if (holdable)
-		buddy_vm_flags_mod(vma, VM_MIXEDMAP | VM_DONTEXPAND | VM_DONTDUMP,
-				   VM_PFNMAP | VM_IO);
-	else
-		buddy_vm_flags_mod(vma, VM_PFNMAP | VM_IO | VM_DONTEXPAND | VM_DONTDUMP, 0);
-	vma->vm_private_data = view;
-	return 0;
+	range.offset += page;
+	range.granules = min(ahead >> PAGE_SHIFT, view->pages - page);
+	if (!buddy_is_huge(vmf->pmd))
+		err = buddy_insert_small(&view->access->arena->memory, vma, address, range);
+	rt_mutex_unlock(&view->access->lock);
+	return err ? vmf_error(err) : VM_FAULT_NOPAGE;
 }
+
+#if BUDDY_HUGE_MAPPINGS
+/**
+ * buddy_view_huge_fault() - the ->huge_fault() of a mapping whose private data is a view
+ * @vmf: the fault
+ * @order: of the page that the kernel would like
+ *
+ * Context: as buddy_view_fault().
+ * Return: VM_FAULT_FALLBACK unless a whole huge page of the mapping is one of memory too.
+ */
+vm_fault_t buddy_view_huge_fault(struct vm_fault *vmf, unsigned int order)
+{
+	struct vm_area_struct *vma = vmf->vma;
+	struct buddy_view *view = vma->vm_private_data;
+	unsigned long address = vmf->address & PMD_MASK, pfn;
+	pgoff_t page = vmf->pgoff - view->first - ((vmf->address - address) >> PAGE_SHIFT);
+	vm_fault_t fault;
+	u32 offset;
+
+	if (order != PMD_ORDER || !(vma->vm_flags & VM_PFNMAP) || address < vma->vm_start ||
+	    vma->vm_end - address < PMD_SIZE || page >= view->pages ||
+	    view->pages - page < BIT(order))
+		return VM_FAULT_FALLBACK;
+
+	fault = enter(vmf, view, &offset);
+	if (fault)
+		return fault;
+
+	fault = VM_FAULT_FALLBACK;
+	pfn = buddy_pfn(&view->access->arena->memory, offset + page);
+	if (IS_ALIGNED(pfn, BIT(order)) && rt_mutex_trylock(&view->tables_lock)) {
+		/* Another thread may have put a page table there since the kernel looked. */
+		if (pmd_none(READ_ONCE(*vmf->pmd)) || buddy_is_huge(vmf->pmd))
+			fault = buddy_insert_huge(vmf, pfn, vma->vm_flags & VM_WRITE);
+		rt_mutex_unlock(&view->tables_lock);
+	}
+	rt_mutex_unlock(&view->access->lock);
+	return fault;
+}
+#endif

@@ -33,6 +33,7 @@ properties:
       - best-fit
       - knuth
       - estranged
+      - double-buddy
       - tree-first-fit
       - tree-best-fit
       - segregated
@@ -57,7 +58,14 @@ properties:
     $ref: /schemas/types.yaml#/definitions/uint32
     description: The most buffers at once. By default each page can be one.
 
+  lend-after-ms:
+    description:
+      Give a reusable region back to the system once the arena has been idle for
+      this long. By default it is kept.
+
   dma-coherent: true
+
+  dma-noncoherent: true
 
 required:
   - compatible

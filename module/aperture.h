@@ -1,0 +1,28 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#ifndef BUDDY_ARENA_APERTURE_H
+#define BUDDY_ARENA_APERTURE_H
+
+#include "view.h"
+
+/**
+ * struct buddy_aperture - a block's place among a client's mmap offsets
+ * @view: of the block
+ * @node: in the client's tree
+ * @ref: the handle and each mapping have one, so a freed block's offsets stay dead while used
+ * @client: whose file each mapping keeps open
+ * @flags: BUDDY_ARENA_MAP_*, for later mappings
+ */
+struct buddy_aperture {
+	struct buddy_view view;
+	struct rb_node node;
+	struct kref ref;
+	struct buddy_client *client;
+	u32 flags;
+};
+
+int buddy_aperture_open(struct buddy_client *client, struct buddy_arena_map *args);
+struct buddy_aperture *buddy_aperture_get(struct buddy_client *client, pgoff_t pgoff);
+void buddy_aperture_put(struct buddy_aperture *aperture);
+void buddy_aperture_revoke(struct buddy_access *access, u64 handle);
+
+#endif

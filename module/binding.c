@@ -1,0 +1,330 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* Blocks that are mapped for a device which userspace drives. */
+#include <linux/dma-mapping.h>
+#include <linux/iommu.h>
+#include <linux/pci.h>
+#include <linux/platform_device.h>
+#include <linux/slab.h>
+
+#include "access.h"
+#include "binding.h"
+#include "block.h"
+#include "device_map.h"
+
+struct buddy_binding {
+	struct list_head in_all; /* under bindings_lock */
+	struct list_head in_access; /* under that and access->lock */
+	struct buddy_access *access; /* which ends its bindings before it goes */
+	u64 handle;
+	struct buddy_device_map map;
+};
+
+static DEFINE_RT_MUTEX(bindings_lock);
+static LIST_HEAD(bindings);
+
+static struct device *find_device(const char *name)
+{
+	struct device *dev = NULL;
+
+#ifdef CONFIG_PCI
+	dev = bus_find_device_by_name(&pci_bus_type, NULL, name);
+#endif
+	return dev ?: bus_find_device_by_name(&platform_bus_type, NULL, name);
+}
+
+static bool driver_manages_iommu(struct device *dev)
+{
+	if (!dev->driver || !device_iommu_mapped(dev))
+		return false;
+	return dev_is_pci(dev) ? to_pci_driver(dev->driver)->driver_managed_dma :
+				 to_platform_driver(dev->driver)->driver_managed_dma;
+}
+
+/* What firmware says of a device's IOMMU, offset and caches is applied when a driver probes it. */
+static bool dma_is_configured(struct device *dev)
+{
+	if (dev->driver)
+		return true;
+	return dev_is_pci(dev) ? IS_ENABLED(CONFIG_X86) : !dev_fwnode(dev);
+}
+
+static int check_device(struct device *dev, const char *name)
+{
+	/* Its removal may have been announced before we had bindings_lock. */
+	struct device *again = find_device(name);
+
+	put_device(again);
+	if (again != dev)
+		return -ENODEV;
+	if (!dma_is_configured(dev))
+		return -EUNATCH;
+	return driver_manages_iommu(dev) ? -EBUSY : 0;
+}
+
+static bool is_one_range(const struct buddy_device_map *map)
+{
+	dma_addr_t next = sg_dma_address(map->sgt.sgl);
+	struct scatterlist *sg;
+	unsigned int i;
+
+	for_each_sgtable_dma_sg(&map->sgt, sg, i) {
+		if (sg_dma_address(sg) != next)
+			return false;
+		next += sg_dma_len(sg);
+	}
+	return true;
+}
+
+static int map_directly(struct buddy_device_map *map, const struct buddy_memory *memory,
+			struct ba_range range, struct device *dev)
+{
+	int err;
+
+	if (!buddy_device_reaches(dev, memory->phys + buddy_bytes(range.offset),
+				  buddy_bytes(range.granules)))
+		return -EADDRNOTAVAIL;
+
+	err = buddy_device_map(map, memory, range, dev, DMA_BIDIRECTIONAL);
+	if (err)
+		return err == -ENOMEM ? err : -EADDRNOTAVAIL;
+	if (!map->bounced && is_one_range(map))
+		return 0;
+
+	buddy_device_unmap(map, false);
+	return -EADDRNOTAVAIL;
+}
+
+static void let_go(struct buddy_access *access)
+{
+	struct buddy_arena *arena = access->arena;
+
+	spin_lock(&arena->lock);
+	WRITE_ONCE(access->nr_bindings, access->nr_bindings - 1);
+	if (access->block)
+		buddy_block_update(arena, access->block);
+	spin_unlock(&arena->lock);
+}
+
+static int keep_still(struct buddy_access *access, struct ba_range *range)
+{
+	struct buddy_arena *arena = access->arena;
+	int err;
+
+	spin_lock(&arena->lock);
+	err = buddy_access_settle(access);
+	if (!err) {
+		WRITE_ONCE(access->nr_bindings, access->nr_bindings + 1);
+		access->block->written = true;
+		buddy_block_update(arena, access->block);
+		*range = access->block->range;
+	}
+	spin_unlock(&arena->lock);
+	return err;
+}
+
+static struct buddy_binding *find_binding(struct buddy_access *access, u64 handle,
+					  const char *device)
+{
+	struct buddy_binding *binding;
+
+	lockdep_assert_held(&bindings_lock);
+	list_for_each_entry(binding, &access->bindings, in_access)
+		if (binding->handle == handle &&
+		    (!device || !strcmp(dev_name(binding->map.dev), device)))
+			return binding;
+	return NULL;
+}
+
+/* Returns -EEXIST, with the address, if there is such a binding already. */
+static int link_binding(struct buddy_client *client, struct buddy_binding *binding,
+			struct ba_range range, struct device *dev, struct buddy_arena_bind *args)
+{
+	struct buddy_access *access = binding->access;
+	struct buddy_binding *old = find_binding(access, args->handle, args->device);
+	int err;
+
+	if (old) {
+		args->dma_address = sg_dma_address(old->map.sgt.sgl);
+		return -EEXIST;
+	}
+
+	/* A free that closes the handle after this sees nr_bindings, and waits for bindings_lock. */
+	spin_lock(&client->arena->lock);
+	err = PTR_ERR_OR_ZERO(buddy_block_find(client, args->handle));
+	spin_unlock(&client->arena->lock);
+
+	err = err ?: check_device(dev, args->device);
+	err = err ?: map_directly(&binding->map, &client->arena->memory, range, dev);
+	if (err)
+		return err;
+
+	get_device(dev);
+	args->dma_address = sg_dma_address(binding->map.sgt.sgl);
+	list_add(&binding->in_all, &bindings);
+	rt_mutex_lock(&access->lock);
+	list_add(&binding->in_access, &access->bindings);
+	rt_mutex_unlock(&access->lock);
+	return 0;
+}
+
+/**
+ * buddy_binding_add() - map a block for a device, and keep it in place
+ * @client: the caller
+ * @access: of the block of @args->handle. The caller counts among its users.
+ * @args: checked; gets the address
+ *
+ * Context: may sleep. Takes the device's lock, bindings_lock and access->lock.
+ * Return: 0, -EEXIST with the address if the handle is bound to the device already, or an error of
+ * the uapi.
+ */
+int buddy_binding_add(struct buddy_client *client, struct buddy_access *access,
+		      struct buddy_arena_bind *args)
+{
+	struct device *dev = find_device(args->device);
+	struct buddy_binding *binding;
+	struct ba_range range;
+	int err;
+
+	if (!dev)
+		return -ENODEV;
+
+	binding = kzalloc(sizeof(*binding), GFP_KERNEL_ACCOUNT);
+	err = binding ? keep_still(access, &range) : -ENOMEM;
+	if (err)
+		goto put_device;
+
+	binding->access = access;
+	binding->handle = args->handle;
+	device_lock(dev);
+	rt_mutex_lock(&bindings_lock);
+	err = link_binding(client, binding, range, dev, args);
+	rt_mutex_unlock(&bindings_lock);
+	device_unlock(dev);
+	if (err)
+		let_go(access);
+
+put_device:
+	if (err)
+		kfree(binding);
+	put_device(dev);
+	return err;
+}
+
+/* As when no device is bound, only a sync decides whether the CPU or the device has the block. */
+static void end_binding(struct buddy_binding *binding)
+{
+	struct buddy_access *access = binding->access;
+
+	lockdep_assert_held(&bindings_lock);
+	list_del(&binding->in_all);
+	kref_get(&access->ref);
+	rt_mutex_lock(&access->lock);
+	list_del(&binding->in_access);
+	rt_mutex_unlock(&access->lock);
+
+	buddy_device_unmap(&binding->map, false);
+	put_device(binding->map.dev);
+	kfree(binding);
+	let_go(access);
+	buddy_access_put(access);
+}
+
+/**
+ * buddy_binding_remove() - end bindings of a handle
+ * @access: its block's
+ * @handle: the handle
+ * @device: the name of the device, or NULL for all
+ *
+ * Context: may sleep. If the block is bound, takes bindings_lock and access->lock.
+ * Return: 0, or -EALREADY if there was none.
+ */
+int buddy_binding_remove(struct buddy_access *access, u64 handle, const char *device)
+{
+	struct buddy_binding *binding;
+	int err = -EALREADY;
+
+	if (!READ_ONCE(access->nr_bindings))
+		return err;
+
+	rt_mutex_lock(&bindings_lock);
+	while ((binding = find_binding(access, handle, device))) {
+		end_binding(binding);
+		err = 0;
+	}
+	rt_mutex_unlock(&bindings_lock);
+	return err;
+}
+
+/**
+ * buddy_bindings_sync() - pass part of a block between the CPU and the devices that it is bound to
+ * @access: the block's
+ * @start: in bytes from the block's start
+ * @bytes: the part's length
+ * @for_cpu: who gets it
+ *
+ * Context: access->lock is held, and the arena's memory has pages.
+ * Return: whether the block is bound to any.
+ */
+bool buddy_bindings_sync(struct buddy_access *access, u64 start, u64 bytes, bool for_cpu)
+{
+	struct buddy_binding *binding;
+
+	lockdep_assert_held(&access->lock);
+	list_for_each_entry(binding, &access->bindings, in_access) {
+		dma_addr_t dma = sg_dma_address(binding->map.sgt.sgl);
+
+		if (for_cpu)
+			dma_sync_single_range_for_cpu(binding->map.dev, dma, start, bytes,
+						      DMA_BIDIRECTIONAL);
+		else
+			dma_sync_single_range_for_device(binding->map.dev, dma, start, bytes,
+							 DMA_BIDIRECTIONAL);
+	}
+	return !list_empty(&access->bindings);
+}
+
+/* A driver that comes or goes changes how its device is mapped. */
+static int device_changes(struct notifier_block *notifier, unsigned long action, void *dev)
+{
+	struct buddy_binding *binding, *tmp;
+
+	if (action != BUS_NOTIFY_BIND_DRIVER && action != BUS_NOTIFY_UNBIND_DRIVER &&
+	    action != BUS_NOTIFY_DEL_DEVICE && action != BUS_NOTIFY_REMOVED_DEVICE)
+		return NOTIFY_DONE;
+
+	rt_mutex_lock(&bindings_lock);
+	list_for_each_entry_safe(binding, tmp, &bindings, in_all)
+		if (binding->map.dev == dev)
+			end_binding(binding);
+	rt_mutex_unlock(&bindings_lock);
+	return NOTIFY_OK;
+}
+
+/* Ahead of the IOMMU's, which takes the device's mappings apart. */
+static struct notifier_block platform_notifier = { .notifier_call = device_changes, .priority = 1 };
+
+#ifdef CONFIG_PCI
+static struct notifier_block pci_notifier = { .notifier_call = device_changes, .priority = 1 };
+#endif
+
+int buddy_bindings_init(void)
+{
+	int err = bus_register_notifier(&platform_bus_type, &platform_notifier);
+
+#ifdef CONFIG_PCI
+	if (err)
+		return err;
+	err = bus_register_notifier(&pci_bus_type, &pci_notifier);
+	if (err)
+		bus_unregister_notifier(&platform_bus_type, &platform_notifier);
+#endif
+	return err;
+}
+
+void buddy_bindings_exit(void)
+{
+#ifdef CONFIG_PCI
+	bus_unregister_notifier(&pci_bus_type, &pci_notifier);
+#endif
+	bus_unregister_notifier(&platform_bus_type, &platform_notifier);
+}

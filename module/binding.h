@@ -1,0 +1,14 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#ifndef BUDDY_ARENA_BINDING_H
+#define BUDDY_ARENA_BINDING_H
+
+#include "types.h"
+
+int buddy_bindings_init(void);
+void buddy_bindings_exit(void);
+int buddy_binding_add(struct buddy_client *client, struct buddy_access *access,
+		      struct buddy_arena_bind *args);
+int buddy_binding_remove(struct buddy_access *access, u64 handle, const char *device);
+bool buddy_bindings_sync(struct buddy_access *access, u64 start, u64 bytes, bool for_cpu);
+
+#endif

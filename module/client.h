@@ -1,0 +1,14 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#ifndef BUDDY_ARENA_CLIENT_H
+#define BUDDY_ARENA_CLIENT_H
+
+#include "types.h"
+
+void buddy_client_init(struct buddy_client *client, struct buddy_arena *arena,
+		       struct buddy_account *account);
+struct buddy_client *buddy_client_create(struct buddy_arena *arena, const struct cred *cred);
+void buddy_client_put(struct buddy_client *client);
+void buddy_client_set_silent(struct buddy_client *client, bool silent);
+struct buddy_block *buddy_client_lock_next(struct buddy_client *client, u32 *index);
+
+#endif

@@ -1,0 +1,191 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* Mapping part of the arena for somebody else's device, through the DMA API. */
+#include <linux/dma-direct.h>
+#include <linux/dma-mapping.h>
+#include <linux/iommu.h>
+
+#include "device_map.h"
+
+/* A scatterlist entry's length has 32 bits. */
+#define SEGMENT_PAGES ((u32)(SZ_2G >> PAGE_SHIFT))
+
+static struct iommu_domain *translating_domain(struct device *dev)
+{
+	struct iommu_domain *domain = iommu_get_domain_for_dev(dev);
+
+	return domain && domain->type != IOMMU_DOMAIN_IDENTITY ? domain : NULL;
+}
+
+/**
+ * buddy_device_reaches() - can a device reach a range with no bounce buffer?
+ * @dev: the device
+ * @phys: the range's start
+ * @bytes: its length
+ *
+ * The DMA API has no call for this: it bounces in silence, or warns.
+ *
+ * Context: any.
+ * Return: whether an IOMMU, or else its mask and its bus, let it.
+ */
+bool buddy_device_reaches(struct device *dev, phys_addr_t phys, u64 bytes)
+{
+	dma_addr_t first, last;
+
+	if (!dev->dma_mask)
+		return false;
+	if (translating_domain(dev))
+		return true;
+
+	first = phys_to_dma(dev, phys);
+	last = phys_to_dma(dev, phys + bytes - 1);
+	return first != DMA_MAPPING_ERROR && last - first == bytes - 1 &&
+	       last <= min_not_zero(*dev->dma_mask, dev->bus_dma_limit);
+}
+
+static bool leads_to(struct device *dev, dma_addr_t dma, phys_addr_t phys)
+{
+	struct iommu_domain *domain = translating_domain(dev);
+
+	return (domain ? iommu_iova_to_phys(domain, dma) : dma_to_phys(dev, dma)) == phys;
+}
+
+static int map_pages(struct buddy_device_map *map, const struct buddy_memory *memory,
+		     struct ba_range range)
+{
+	struct scatterlist *sg;
+	unsigned int i;
+	u32 pages;
+	int err;
+
+	for_each_sgtable_sg(&map->sgt, sg, i) {
+		pages = min(range.granules, SEGMENT_PAGES);
+		sg_set_page(sg, buddy_page(memory, range.offset), buddy_bytes(pages), 0);
+		range.offset += pages;
+		range.granules -= pages;
+	}
+
+	/* Other devices may have it mapped too, which the DMA API allows if we sync by hand. */
+	err = dma_map_sgtable(map->dev, &map->sgt, map->direction,
+			      DMA_ATTR_SKIP_CPU_SYNC | DMA_ATTR_NO_WARN);
+	if (!err)
+		buddy_device_sync(map, map->direction, false);
+	return err;
+}
+
+/* dma_map_resource() is for an IOMMU only, since without one it ignores the bus's offset. */
+static int map_without_pages(struct buddy_device_map *map, phys_addr_t phys, u64 bytes)
+{
+	dma_addr_t dma;
+
+	if (bytes > U32_MAX || !buddy_device_reaches(map->dev, phys, bytes))
+		return -EIO;
+
+	if (translating_domain(map->dev)) {
+		dma = dma_map_resource(map->dev, phys, bytes, map->direction,
+				       DMA_ATTR_SKIP_CPU_SYNC);
+		if (dma_mapping_error(map->dev, dma))
+			return -ENOMEM;
+	} else {
+		dma = phys_to_dma(map->dev, phys);
+	}
+
+	sg_dma_address(map->sgt.sgl) = dma;
+	sg_dma_len(map->sgt.sgl) = bytes;
+	map->sgt.nents = 1;
+	/* So that an importer which looks for pages finds none, and no wrong ones. */
+	map->sgt.orig_nents = 0;
+	return 0;
+}
+
+static bool has_pages(const struct buddy_device_map *map)
+{
+	return map->sgt.orig_nents;
+}
+
+/**
+ * buddy_device_map() - map a range for a device, and hand it to the device
+ * @map: filled in
+ * @memory: the arena's
+ * @range: which the caller keeps in place until buddy_device_unmap()
+ * @dev: the device
+ * @direction: in which the device moves data
+ *
+ * The DMA API cannot keep what the CPU writes to a mapping that is only from the device. The CPU may
+ * always write here, so such a mapping is made both ways.
+ *
+ * Context: may sleep.
+ * Return: 0 or a negative errno.
+ */
+int buddy_device_map(struct buddy_device_map *map, const struct buddy_memory *memory,
+		     struct ba_range range, struct device *dev, enum dma_data_direction direction)
+{
+	phys_addr_t phys = memory->phys + buddy_bytes(range.offset);
+	bool pages = buddy_has_pages(memory);
+	int err;
+
+	if (!valid_dma_direction(direction))
+		return -EINVAL;
+	if (!dev->dma_mask)
+		return -EIO;
+
+	map->dev = dev;
+	map->direction = direction == DMA_TO_DEVICE ? DMA_TO_DEVICE : DMA_BIDIRECTIONAL;
+	err = sg_alloc_table(&map->sgt, pages ? DIV_ROUND_UP(range.granules, SEGMENT_PAGES) : 1,
+			     GFP_KERNEL);
+	if (err)
+		return err;
+
+	err = pages ? map_pages(map, memory, range) :
+		      map_without_pages(map, phys, buddy_bytes(range.granules));
+	if (err) {
+		sg_free_table(&map->sgt);
+		return err;
+	}
+	map->bounced = !leads_to(dev, sg_dma_address(map->sgt.sgl), phys);
+	return 0;
+}
+
+/**
+ * buddy_device_unmap() - end a mapping
+ * @map: from buddy_device_map()
+ * @sync_for_cpu: fetch what the device wrote, which would undo what the CPU has written since
+ *
+ * Context: any.
+ */
+void buddy_device_unmap(struct buddy_device_map *map, bool sync_for_cpu)
+{
+	struct scatterlist *sg = map->sgt.sgl;
+
+	if (has_pages(map)) {
+		dma_unmap_sgtable(map->dev, &map->sgt, map->direction,
+				  sync_for_cpu ? 0 : DMA_ATTR_SKIP_CPU_SYNC);
+	} else {
+		if (translating_domain(map->dev))
+			dma_unmap_resource(map->dev, sg_dma_address(sg), sg_dma_len(sg),
+					   map->direction, DMA_ATTR_SKIP_CPU_SYNC);
+		map->sgt.orig_nents = 1;
+	}
+	sg_free_table(&map->sgt);
+}
+
+/**
+ * buddy_device_sync() - pass all of a mapping between the CPU and its device
+ * @map: from buddy_device_map()
+ * @direction: in which data goes. A device that only reads is always synced as that.
+ * @for_cpu: who gets it
+ *
+ * Context: any.
+ */
+void buddy_device_sync(struct buddy_device_map *map, enum dma_data_direction direction,
+		       bool for_cpu)
+{
+	if (map->direction != DMA_BIDIRECTIONAL)
+		direction = map->direction;
+
+	if (!has_pages(map))
+		mb(); /* there is no cache, but write buffers; pairs with the device's accesses */
+	else if (for_cpu)
+		dma_sync_sgtable_for_cpu(map->dev, &map->sgt, direction);
+	else
+		dma_sync_sgtable_for_device(map->dev, &map->sgt, direction);
+}

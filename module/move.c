@@ -1,0 +1,214 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * Moving one block. No lock is held for that: the block is marked MOVING, and whoever needs it waits
+ * in buddy_block_await_copy(). The work goes in short steps, and stops when the plan is spoiled.
+ */
+#include "access.h"
+#include "event.h"
+#include "move.h"
+#include "trace.h"
+#include "view.h"
+
+/* Unmapping a page costs less than copying it, but each call flushes the TLBs. */
+#define UNMAP_STEP_PAGES (4 * BUDDY_STEP_PAGES)
+
+/* What is read of the block under the arena's lock. It cannot be freed while it is MOVING. */
+struct moving {
+	struct buddy_block *block;
+	struct buddy_access *access;
+	int mapper_prio;
+	bool mapped;
+	bool written;
+	u64 start_ns;
+};
+
+static bool begin_move(struct buddy_run *run, struct moving *moving)
+{
+	struct buddy_arena *arena = run->arena;
+	struct buddy_block *block;
+
+	spin_lock(&arena->lock);
+	block = buddy_run_alive(run) ? buddy_run_block(run, run->nr_moved) : NULL;
+	if (block) {
+		block->step = BUDDY_MOVING;
+		moving->block = block;
+		moving->access = block->access;
+		moving->mapper_prio = READ_ONCE(block->owner->mapper_prio);
+		moving->mapped = block->mapped;
+		moving->written = block->written;
+	}
+	spin_unlock(&arena->lock);
+	return block;
+}
+
+static void lend_for_mapper(struct buddy_arena *arena, int prio)
+{
+	buddy_worker_want(&arena->mover.worker, BUDDY_FOR_MAPPER, prio);
+	buddy_worker_adjust(&arena->mover.worker);
+}
+
+/*
+ * Faults and syncs that began before the block was MOVING end before access->lock is ours.
+ *
+ * Unmapping holds the owner's i_mmap_rwsem, which passes no priority on, and which the owner needs to
+ * map or unmap any block. So for a real-time owner each step runs at its priority.
+ */
+static bool unmap_block(struct buddy_run *run, const struct moving *moving, u32 pages)
+{
+	struct buddy_access *access = moving->access;
+	bool urgent = moving->mapper_prio < MAX_RT_PRIO;
+	u32 page;
+
+	for (page = 0; access && page < pages; page += UNMAP_STEP_PAGES) {
+		if (!buddy_run_alive(run))
+			return false;
+		rt_mutex_lock(&access->lock);
+		if (urgent)
+			lend_for_mapper(run->arena, moving->mapper_prio);
+		buddy_views_unmap(access, page, UNMAP_STEP_PAGES);
+		rt_mutex_unlock(&access->lock);
+		if (urgent)
+			lend_for_mapper(run->arena, BUDDY_PRIO_NOBODY);
+		buddy_worker_give_way(&run->arena->queue.worker);
+	}
+	return true;
+}
+
+static u32 distance(const struct ba_move *move)
+{
+	return move->to > move->from ? move->to - move->from : move->from - move->to;
+}
+
+/*
+ * The ranges may overlap, so a move upwards starts with its last pages. Once it has written over its
+ * source there is no way back, and it is finished whatever happens.
+ */
+static bool copy_block(struct buddy_run *run, const struct ba_move *move)
+{
+	bool upwards = move->to > move->from;
+	u32 done, step, at;
+
+	for (done = 0; done < move->granules; done += step) {
+		if (done <= distance(move) && !buddy_run_alive(run)) {
+			at = upwards ? move->granules - done : 0;
+			run->dirty = (struct ba_range){ move->to + at, done };
+			return false;
+		}
+		step = min(move->granules - done, BUDDY_STEP_PAGES);
+		at = upwards ? move->granules - done - step : done;
+		buddy_memory_copy(&run->arena->memory, (struct ba_range){ move->from + at, step },
+				  move->to + at);
+		buddy_worker_give_way(&run->arena->queue.worker);
+	}
+	return true;
+}
+
+/* Returns 0, -EBUSY if the kernel holds the block's pages, or -ECANCELED. */
+static int carry_over(struct buddy_run *run, const struct ba_move *move, struct moving *moving)
+{
+	struct ba_range from = { move->from, move->granules };
+
+	if (!unmap_block(run, moving, move->granules))
+		return -ECANCELED;
+	if (moving->mapped && buddy_memory_held(&run->arena->memory, from, false))
+		return -EBUSY;
+	return !moving->written || copy_block(run, move) ? 0 : -ECANCELED;
+}
+
+static struct buddy_client *switch_block(struct buddy_run *run, struct buddy_block *block,
+					 const struct ba_move *move)
+{
+	struct buddy_arena *arena = run->arena;
+
+	if (!buddy_event_waits(block, BUDDY_ARENA_EVENT_MOVED))
+		block->moved_from = move->from;
+	block->step = BUDDY_UNPLANNED;
+	buddy_block_relocate(arena, block, move->to);
+	run->request->moved_bytes += buddy_bytes(move->granules);
+	arena->stats.moved_blocks++;
+	arena->stats.moved_bytes += buddy_bytes(move->granules);
+	return buddy_event_post(block, BUDDY_ARENA_EVENT_MOVED);
+}
+
+/*
+ * A block that stays is let go of here, and its size stays charged to the requester: its owner has
+ * lost its mappings, and perhaps time. One that was found held costs only as when it is dismissed.
+ */
+static struct buddy_client *leave_block(struct buddy_run *run, struct buddy_block *block, int err)
+{
+	bool asked = block->mobility == BUDDY_ARENA_ASK;
+
+	if (err == -EBUSY) {
+		buddy_run_exclude(run, block, true);
+		block->step = asked ? BUDDY_ACCEPTED : BUDDY_PLANNED;
+		return NULL;
+	}
+	block->step = BUDDY_UNPLANNED;
+	return asked ? buddy_event_post(block, BUDDY_ARENA_EVENT_MOVE_DROPPED) : NULL;
+}
+
+static void end_move(struct buddy_run *run, const struct ba_move *move, struct moving *moving,
+		     int err)
+{
+	struct buddy_arena *arena = run->arena;
+	struct buddy_mover *mover = &arena->mover;
+	struct buddy_client *client;
+
+	spin_lock(&arena->lock);
+	if (err != -ECANCELED)
+		trace_buddy_arena_move(arena, moving->block, move->to, err, moving->start_ns);
+	client =
+		err ? leave_block(run, moving->block, err) : switch_block(run, moving->block, move);
+	WRITE_ONCE(mover->nr_copies, mover->nr_copies + 1);
+	spin_unlock(&arena->lock);
+
+	wake_up_all(&mover->copy_wait);
+	buddy_event_signal(client);
+	/* Only now, or those who lent their priority could be left asleep. No block is MOVING. */
+	buddy_worker_want(&mover->worker, BUDDY_FOR_TOUCHER, BUDDY_PRIO_NOBODY);
+	buddy_worker_adjust(&mover->worker);
+}
+
+/* Wipe the part of a move's source that its destination does not cover. */
+static bool wipe_vacated(struct buddy_run *run, const struct ba_move *move)
+{
+	u32 granules = min(distance(move), move->granules), step;
+	struct ba_range *left = &run->dirty;
+
+	left->offset = move->to > move->from ? move->from : move->from + move->granules - granules;
+	for (left->granules = granules; left->granules; left->granules -= step) {
+		if (!buddy_run_alive(run))
+			return false;
+		step = min(left->granules, BUDDY_STEP_PAGES);
+		buddy_memory_wipe(&run->arena->memory, (struct ba_range){ left->offset, step });
+		left->offset += step;
+		buddy_worker_give_way(&run->arena->queue.worker);
+	}
+	return true;
+}
+
+/**
+ * buddy_move_next() - carry out the plan's next move
+ * @run: whose owners have all agreed
+ *
+ * Context: the mover. Takes the arena's lock, and the block's access->lock to unmap it.
+ * Return: whether the plan can go on. If not, @run->dirty may have been set.
+ */
+bool buddy_move_next(struct buddy_run *run)
+{
+	struct moving moving = { .start_ns = buddy_trace_start(trace_buddy_arena_move_enabled()) };
+	const struct ba_move *move = &run->plan->moves[run->nr_moved];
+	int err;
+
+	if (!begin_move(run, &moving))
+		return false;
+
+	err = carry_over(run, move, &moving);
+	end_move(run, move, &moving, err);
+	if (err)
+		return false;
+
+	ba_plan_moved(run->arena->core->planner, move);
+	run->nr_moved++;
+	return !moving.written || wipe_vacated(run, move);
+}

@@ -1,0 +1,548 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * The requests that wait, and the thread that tends them. It serves those that fit again, ends those
+ * that are late, and tells the mover and the wiper whom they work for. It never waits for a client,
+ * so none of that happens any later for a plan being stuck.
+ */
+#include <linux/kthread.h>
+#include <linux/slab.h>
+
+#include "event.h"
+#include "queue.h"
+#include "serve.h"
+#include "wipe.h"
+
+static void free_request(struct kref *ref)
+{
+	kvfree(container_of(ref, struct buddy_request, ref));
+}
+
+void buddy_request_put(struct buddy_request *request)
+{
+	kref_put(&request->ref, free_request);
+}
+
+static int urgency(const struct buddy_request *request)
+{
+	return buddy_urgency(request->prio);
+}
+
+static struct buddy_request *first_in_line(struct buddy_queue *queue)
+{
+	struct buddy_request *request;
+
+	list_for_each_entry(request, &queue->requests, link)
+		if (request->stage == BUDDY_IN_LINE)
+			return request;
+	return NULL;
+}
+
+static int prio_of(const struct buddy_request *request)
+{
+	return request ? request->prio : BUDDY_PRIO_NOBODY;
+}
+
+/* The tender works for every request, and the mover for those in line and the one that it has. */
+static void lend_priorities(struct buddy_arena *arena)
+{
+	struct buddy_queue *queue = &arena->queue;
+	struct buddy_request *first;
+
+	lockdep_assert_held(&queue->lock);
+	buddy_worker_want(&arena->mover.worker, BUDDY_FOR_REQUEST,
+			  min(prio_of(first_in_line(queue)), prio_of(queue->turn)));
+	buddy_worker_adjust(&arena->mover.worker);
+	/* It has little to do, and holds a lock that ordinary threads lend no priority through. */
+	first = list_first_entry_or_null(&queue->requests, struct buddy_request, link);
+	buddy_worker_want(&queue->worker, BUDDY_FOR_REQUEST,
+			  min_t(int, prio_of(first), DEFAULT_PRIO));
+	buddy_worker_adjust(&queue->worker);
+}
+
+/**
+ * buddy_request_supply() - look at the memory that a request could get
+ * @request: the request
+ *
+ * Context: takes the arena's lock.
+ * Return: how it stood at one moment.
+ */
+struct buddy_supply buddy_request_supply(struct buddy_request *request)
+{
+	struct buddy_arena *arena = request->arena;
+	struct buddy_supply supply;
+
+	spin_lock(&arena->lock);
+	supply = (struct buddy_supply){
+		.lent = arena->lending.lent,
+		.over_limit = buddy_over_limit(arena, request->account, 0, 0),
+		.can_move = arena->core->planner,
+		.needed = ba_round(buddy_policy(arena), request->want.granules),
+		.free = ba_free_granules(arena->core->space),
+		.reserved = arena->mover.reserved_granules,
+		.wiping = arena->table.granules_in[BUDDY_WIPING],
+		.held = arena->table.granules_in[BUDDY_HELD],
+		.nr_returns = arena->table.nr_returns,
+		.wipe_progress = arena->wipes.progress,
+	};
+	spin_unlock(&arena->lock);
+	return supply;
+}
+
+/* Give the request's handle its room, or its error. Returns the client to signal, if any. */
+static struct buddy_client *conclude(struct buddy_request *request, struct ba_range room, int err)
+{
+	bool async = request->want.flags & BUDDY_ARENA_ALLOC_ASYNC;
+	struct buddy_arena *arena = request->arena;
+	struct buddy_block *block = request->block;
+
+	lockdep_assert_held(&arena->queue.lock);
+	lockdep_assert_held(&arena->lock);
+	arena->queue.length--;
+	request->result = err;
+	block->request = NULL;
+	block->result = err;
+
+	if (err) {
+		buddy_note_refused(arena, &request->want, err);
+		buddy_block_resize(block, 0);
+		block->state = BUDDY_REFUSED;
+	} else {
+		block->owner->nr_pending--;
+		buddy_block_place(arena, block, room);
+		buddy_note_served(arena, &request->want, block, &request->args);
+		arena->stats.served_after_moves += !!request->moved_bytes;
+	}
+	buddy_arena_changed(arena);
+
+	if (async && err != -ECANCELED)
+		return buddy_event_post(block, BUDDY_ARENA_EVENT_ALLOCATED);
+	if (err) {
+		buddy_handle_close(arena, block);
+		buddy_block_recycle(arena, block);
+	}
+	return NULL;
+}
+
+/* Follows conclude(), once the arena's lock has been dropped. */
+static void dequeue(struct buddy_request *request, struct buddy_client *to_signal)
+{
+	struct buddy_arena *arena = request->arena;
+
+	lockdep_assert_held(&arena->queue.lock);
+	list_del(&request->link);
+	/* Pairs with the acquire in await(), in request.c. */
+	smp_store_release(&request->done, true);
+	wake_up(&request->wait);
+	buddy_event_signal(to_signal);
+
+	if (request == arena->queue.turn)
+		buddy_spoil_plan(arena);
+	if (list_empty(&arena->queue.requests))
+		buddy_wipes_demand(arena, 0, BUDDY_PRIO_NOBODY);
+	lend_priorities(arena);
+	buddy_request_put(request);
+}
+
+static void refuse_locked(struct buddy_request *request, int err)
+{
+	struct buddy_client *client;
+
+	spin_lock(&request->arena->lock);
+	client = conclude(request, (struct ba_range){}, err);
+	spin_unlock(&request->arena->lock);
+	dequeue(request, client);
+}
+
+static bool retry_locked(struct buddy_request *request)
+{
+	struct buddy_arena *arena = request->arena;
+	struct buddy_client *client = NULL;
+	struct ba_range room = {};
+
+	spin_lock(&arena->lock);
+	if (!request->has_room && !buddy_memory_unready(arena) &&
+	    !buddy_over_limit(arena, request->account, 0, 0))
+		room = buddy_find_room(arena, &request->want);
+	if (room.granules)
+		client = conclude(request, room, 0);
+	spin_unlock(&arena->lock);
+
+	if (room.granules)
+		dequeue(request, client);
+	return room.granules;
+}
+
+/**
+ * buddy_request_refuse() - end a request with an error, unless it has ended
+ * @request: which the caller has a reference to
+ * @err: why
+ *
+ * Context: may sleep. Takes the queue's lock.
+ */
+void buddy_request_refuse(struct buddy_request *request, int err)
+{
+	rt_mutex_lock(&request->arena->queue.lock);
+	if (!request->done)
+		refuse_locked(request, err);
+	rt_mutex_unlock(&request->arena->queue.lock);
+}
+
+/**
+ * buddy_request_retry() - serve a request if there is room now
+ * @request: which the caller has a reference to
+ *
+ * Context: may sleep. Takes the queue's lock.
+ * Return: whether it has ended, in any way.
+ */
+bool buddy_request_retry(struct buddy_request *request)
+{
+	bool done;
+
+	rt_mutex_lock(&request->arena->queue.lock);
+	done = request->done || retry_locked(request);
+	rt_mutex_unlock(&request->arena->queue.lock);
+	return done;
+}
+
+/**
+ * buddy_request_grant() - hand over the room that a plan has made, or free it if nobody waits
+ * @request: whose turn it is
+ * @room: which the mover has reserved
+ *
+ * Context: the mover. Takes the queue's lock.
+ */
+void buddy_request_grant(struct buddy_request *request, struct ba_range room)
+{
+	struct buddy_arena *arena = request->arena;
+	struct buddy_client *client = NULL;
+
+	rt_mutex_lock(&arena->queue.lock);
+	spin_lock(&arena->lock);
+	arena->mover.reserved_granules -= room.granules;
+	if (request->done) {
+		ba_give(arena->core->space, room);
+		buddy_arena_changed(arena);
+	} else {
+		client = conclude(request, room, 0);
+	}
+	spin_unlock(&arena->lock);
+
+	if (!request->done)
+		dequeue(request, client);
+	rt_mutex_unlock(&arena->queue.lock);
+}
+
+static void open_handle(struct buddy_client *client, struct buddy_request *request)
+{
+	const struct buddy_want *want = &request->want;
+	struct buddy_arena *arena = client->arena;
+	struct buddy_block *block;
+
+	block = buddy_handle_open(client, want->mobility, want->core_flags & BA_ALIGN_MASK);
+	block->state = BUDDY_WAITING;
+	block->request = request;
+	buddy_block_resize(block, ba_round(buddy_policy(arena), want->granules));
+	client->nr_pending++;
+
+	request->block = block;
+	request->deadline = ktime_add_ms(want->since ?: ktime_get(),
+					 want->timeout_ms ?: arena->tunables.timeout_ms);
+	arena->queue.length++;
+}
+
+static void enqueue(struct buddy_arena *arena, struct buddy_request *request)
+{
+	struct buddy_request *other;
+
+	list_for_each_entry(other, &arena->queue.requests, link)
+		if (other->prio > request->prio)
+			break;
+	list_add_tail(&request->link, &other->link);
+	kref_get(&request->ref);
+	lend_priorities(arena);
+	buddy_worker_wake(&arena->queue.worker);
+}
+
+/**
+ * buddy_queue_add() - have a request wait, unless it can be answered after all
+ * @client: whose it is
+ * @request: new
+ * @args: gets the block, or the handle of the request
+ *
+ * Context: may sleep. Takes the queue's lock.
+ * Return: -EINPROGRESS if it is in the queue, 0 if it has been served, or why it is refused.
+ */
+int buddy_queue_add(struct buddy_client *client, struct buddy_request *request,
+		    struct buddy_arena_alloc *args)
+{
+	struct buddy_arena *arena = client->arena;
+	int err;
+
+	rt_mutex_lock(&arena->queue.lock);
+	spin_lock(&arena->lock);
+	err = buddy_serve(client, &request->want, args);
+	if (err == -EAGAIN && client->nr_pending >= BUDDY_ARENA_MAX_PENDING)
+		err = -ENFILE;
+
+	if (err == -EAGAIN) {
+		open_handle(client, request);
+		args->handle = request->block->handle;
+		args->bytes = 0;
+		args->offset = 0;
+		args->phys = BUDDY_ARENA_NO_PHYS;
+		err = -EINPROGRESS;
+	} else if (err) {
+		buddy_note_refused(arena, &request->want, err);
+	}
+	spin_unlock(&arena->lock);
+
+	if (err == -EINPROGRESS)
+		enqueue(arena, request);
+	rt_mutex_unlock(&arena->queue.lock);
+	return err;
+}
+
+/**
+ * buddy_queue_cancel() - end a handle that has no memory
+ * @client: whose it should be
+ * @handle: from userspace
+ *
+ * Context: may sleep. Takes the queue's lock.
+ * Return: 0, -EEXIST if it has been given memory meanwhile, or why there is no such handle.
+ */
+int buddy_queue_cancel(struct buddy_client *client, u64 handle)
+{
+	struct buddy_arena *arena = client->arena;
+	struct buddy_request *request = NULL;
+	struct buddy_block *block;
+	int err = 0;
+
+	rt_mutex_lock(&arena->queue.lock);
+	spin_lock(&arena->lock);
+	block = buddy_handle_find(client, handle);
+	if (IS_ERR(block)) {
+		err = PTR_ERR(block);
+	} else if (block->state == BUDDY_WAITING) {
+		request = block->request;
+	} else if (block->state == BUDDY_REFUSED) {
+		buddy_handle_close(arena, block);
+		buddy_block_recycle(arena, block);
+	} else {
+		err = -EEXIST;
+	}
+	spin_unlock(&arena->lock);
+
+	if (request)
+		refuse_locked(request, -ECANCELED);
+	rt_mutex_unlock(&arena->queue.lock);
+	return err;
+}
+
+/* Each round waits for twice as much, so a request that needs many wipes is not planned for each. */
+static void wait_for_wipes(struct buddy_request *request, const struct buddy_supply *supply)
+{
+	u64 granules = (u64)supply->needed << min(request->nr_rounds, 31U);
+
+	request->wipe_goal = supply->wipe_progress + min_t(u64, granules, supply->wiping);
+	request->nr_rounds++;
+	request->stage = BUDDY_FOR_WIPES;
+}
+
+/* Decide what a request that does not fit waits for next. */
+static void route(struct buddy_request *request, const struct buddy_supply *supply, ktime_t now)
+{
+	bool only_wipes_help = supply->over_limit || !supply->can_move ||
+			       supply->free + supply->reserved < supply->needed;
+
+	if (request->stage == BUDDY_IN_TURN ||
+	    (request->stage == BUDDY_FOR_HOLDS && ktime_before(now, request->settle_until)) ||
+	    (request->stage == BUDDY_FOR_WIPES && supply->wiping &&
+	     supply->wipe_progress < request->wipe_goal))
+		return;
+
+	if (only_wipes_help && buddy_may_wait_for_wipes(request, supply))
+		wait_for_wipes(request, supply);
+	else
+		request->stage = BUDDY_IN_LINE;
+}
+
+/* CMA's stall has no bound, so it does not count against a deadline that the caller did not choose. */
+static bool is_late(struct buddy_request *request, ktime_t now)
+{
+	struct buddy_arena *arena = request->arena;
+
+	if (ktime_before(now, request->deadline))
+		return false;
+
+	spin_lock(&arena->lock);
+	if (arena->lending.lent && !request->want.timeout_ms)
+		request->deadline = ktime_add_ms(now, arena->tunables.timeout_ms);
+	spin_unlock(&arena->lock);
+	return !ktime_before(now, request->deadline);
+}
+
+/* Users take turns, and so do each user's requests, so that nobody gains by queueing many. */
+static bool turn_before(const struct buddy_request *a, const struct buddy_request *b)
+{
+	if (a->account != b->account)
+		return a->account->last_turn < b->account->last_turn;
+	return a->last_turn < b->last_turn;
+}
+
+static struct buddy_request *next_in_line(struct buddy_queue *queue)
+{
+	struct buddy_request *next = first_in_line(queue), *request = next;
+
+	if (!next)
+		return NULL;
+
+	list_for_each_entry_continue(request, &queue->requests, link) {
+		if (urgency(request) != urgency(next))
+			break;
+		if (request->stage == BUDDY_IN_LINE && turn_before(request, next))
+			next = request;
+	}
+	return next;
+}
+
+/**
+ * buddy_queue_begin_turn() - choose the request that the mover works for next
+ * @arena: the arena
+ *
+ * Context: the mover. Takes the queue's lock.
+ * Return: the most urgent that is in line, with a reference, or NULL.
+ */
+struct buddy_request *buddy_queue_begin_turn(struct buddy_arena *arena)
+{
+	struct buddy_queue *queue = &arena->queue;
+	struct buddy_request *request;
+
+	rt_mutex_lock(&queue->lock);
+	while ((request = next_in_line(queue)) && is_late(request, ktime_get()))
+		refuse_locked(request, -ETIMEDOUT);
+	if (request) {
+		kref_get(&request->ref);
+		request->stage = BUDDY_IN_TURN;
+		request->last_turn = ++queue->nr_turns;
+		request->account->last_turn = queue->nr_turns;
+		queue->turn = request;
+		WRITE_ONCE(arena->mover.spoiled, false);
+		/* The others in line may be better off with wipes meanwhile. */
+		if (queue->length > 1)
+			buddy_worker_wake(&queue->worker);
+	}
+	rt_mutex_unlock(&queue->lock);
+	return request;
+}
+
+/**
+ * buddy_queue_end_turn() - take a request back from the mover, with the reference that it had
+ * @request: from buddy_queue_begin_turn()
+ * @next: what it waits for now, unless it has ended
+ *
+ * Context: the mover. Takes the queue's lock.
+ */
+void buddy_queue_end_turn(struct buddy_request *request, enum buddy_stage next)
+{
+	struct buddy_arena *arena = request->arena;
+	struct buddy_supply supply;
+
+	rt_mutex_lock(&arena->queue.lock);
+	arena->queue.turn = NULL;
+	if (!request->done) {
+		request->stage = next;
+		if (next == BUDDY_FOR_WIPES) {
+			supply = buddy_request_supply(request);
+			wait_for_wipes(request, &supply);
+		} else if (next == BUDDY_FOR_HOLDS) {
+			request->settle_until =
+				ktime_add_ms(ktime_get(), BIT(request->nr_settles++));
+		}
+	}
+	if (arena->queue.length)
+		buddy_worker_wake(&arena->queue.worker);
+	lend_priorities(arena);
+	rt_mutex_unlock(&arena->queue.lock);
+	buddy_request_put(request);
+}
+
+/* What one pass over the queue has found so far. */
+struct pass {
+	ktime_t now;
+	ktime_t next_look;
+	int first_claim; /* free memory is kept from requests that are less urgent than this */
+	u32 wipes_wanted;
+	int wipes_prio;
+};
+
+static void tend_request(struct buddy_request *request, struct pass *pass)
+{
+	struct buddy_arena *arena = request->arena;
+	struct buddy_request *turn = arena->queue.turn;
+	struct buddy_supply supply;
+	bool in_line;
+
+	if (urgency(request) <= pass->first_claim && retry_locked(request))
+		return;
+	if (is_late(request, pass->now)) {
+		refuse_locked(request, -ETIMEDOUT);
+		return;
+	}
+
+	supply = buddy_request_supply(request);
+	route(request, &supply, pass->now);
+	pass->next_look = min(pass->next_look, request->deadline);
+	if (request->stage == BUDDY_FOR_HOLDS) {
+		pass->next_look = min(pass->next_look, request->settle_until);
+		return;
+	}
+
+	in_line = request->stage == BUDDY_IN_LINE;
+	if (in_line && turn && urgency(request) < urgency(turn)) {
+		buddy_spoil_plan(arena);
+		turn = NULL;
+	}
+	if (!pass->wipes_wanted && supply.wiping &&
+	    (request->stage == BUDDY_FOR_WIPES || (in_line && turn))) {
+		pass->wipes_wanted = supply.needed;
+		pass->wipes_prio = request->prio;
+	}
+	/* Once a plan has its room, what is still free is not needed until that plan has ended. */
+	if (request->stage == BUDDY_FOR_WIPES || !turn || !READ_ONCE(arena->mover.has_room))
+		pass->first_claim = min(pass->first_claim, urgency(request));
+}
+
+/* Returns when to look again. */
+static ktime_t tend_queue(struct buddy_arena *arena)
+{
+	struct pass pass = { ktime_get(), KTIME_MAX, BUDDY_PRIO_NOBODY };
+	struct buddy_request *request, *tmp;
+
+	rt_mutex_lock(&arena->queue.lock);
+	list_for_each_entry_safe(request, tmp, &arena->queue.requests, link) {
+		tend_request(request, &pass);
+		cond_resched();
+	}
+
+	buddy_wipes_demand(arena, pass.wipes_wanted, pass.wipes_prio);
+	lend_priorities(arena);
+	if (!arena->queue.turn && first_in_line(&arena->queue))
+		buddy_worker_wake(&arena->mover.worker);
+	rt_mutex_unlock(&arena->queue.lock);
+	return pass.next_look;
+}
+
+int buddy_queue_run(void *data)
+{
+	struct buddy_arena *arena = data;
+
+	while (!kthread_should_stop())
+		buddy_worker_sleep(&arena->queue.worker, tend_queue(arena));
+	return 0;
+}
+
+void buddy_queue_init(struct buddy_arena *arena)
+{
+	rt_mutex_init(&arena->queue.lock);
+	INIT_LIST_HEAD(&arena->queue.requests);
+}
