@@ -245,7 +245,7 @@ void time_trace(const struct trace *trace, struct timing *timings, size_t count)
 	for (size_t i = 0; i < course.count && trace_next(&cursor, &op); i++)
 		course.steps[i] = (struct step){ op.is_free ? 0 : op.bytes, op.slot };
 
-	/* malloc at its best: it keeps what it has, and so makes no system call once it is warm. */
+		/* malloc at its best: it keeps what it has, and so makes no system call once it is warm. */
 #ifdef M_TRIM_THRESHOLD
 	mallopt(M_TRIM_THRESHOLD, INT_MAX);
 	mallopt(M_MMAP_MAX, 0);

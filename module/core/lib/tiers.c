@@ -51,33 +51,27 @@ struct ba_range ba_tier_demote(struct ba_tier *tier, u32 index, u64 word, struct
 	return result;
 }
 
-/* A word is wholly free, so it becomes one bit of the tier above. */
-static void join(struct ba_tier *tier, u32 index)
+void ba_tier_promote(struct ba_tier *tier, u32 index, u64 word)
 {
-	for (;; index >>= 6) {
-		size_t rank = tier->ranks[index];
+	size_t rank = tier->ranks[index], run;
 
+	/* A word that is wholly free becomes one bit of the tier above. */
+	while (!~word) {
+		ba_assert(rank && !(tier[1].words[index >> 6] & ba_bit(index)));
 		tier->words[index] = 0;
 		tier->ranks[index] = 0;
 		tier->whole = ba_min(tier->whole, index);
-		ba_assert(rank);
-		unfile(tier, index, rank - 1);
-		tier++;
-		if (~(tier->words[index >> 6] | ba_bit(index)))
-			break;
+		unfile(tier++, index, rank - 1);
+
 		ba_step(tier);
+		word = tier->words[index >> 6] | ba_bit(index);
+		index >>= 6;
+		tier->words[index] = word;
+		rank = tier->ranks[index];
+		if (!ba_find_run(word, rank))
+			return;
 	}
-	ba_tier_grow(tier, index >> 6, ba_bit(index));
-}
-
-void ba_tier_promote(struct ba_tier *tier, u32 index, u64 word)
-{
-	size_t rank = tier->ranks[index], run = rank;
-
-	if (!~word) {
-		join(tier, index);
-		return;
-	}
+	run = rank;
 	while (ba_find_run(word, run + 1))
 		run++;
 	ba_tier_file(tier, index, run);
@@ -216,7 +210,7 @@ u32 ba_tiers_largest(const struct ba_tiers *set)
 	for (u32 t = BA_TIERS; t--;)
 		for (u32 run = BA_WORD_ORDERS; set->tier[t].words && run--;)
 			if (set->tier[t].lowest[run] != BA_NONE)
-				return 1U << (t * BA_WORD_ORDERS + run);
+				return 1U << t * BA_WORD_ORDERS << run;
 	return 0;
 }
 
