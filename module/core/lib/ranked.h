@@ -37,7 +37,7 @@ static inline bool ba_ranked_has(const u32 *lowest, const struct ba_bitmap *othe
 	return *lowest == index || ba_bitmap_test(others, index);
 }
 
-static inline void ba_ranked_add(u32 *lowest, struct ba_bitmap *others, u32 index)
+static ba_inline void ba_ranked_add(u32 *lowest, struct ba_bitmap *others, u32 index)
 {
 	u32 old = *lowest;
 
@@ -63,7 +63,7 @@ static inline bool ba_ranked_drop(u64 *word, bool emptied)
 }
 
 /* Remove the lowest member. */
-static inline void ba_ranked_pop(u32 *lowest, struct ba_bitmap *others)
+static ba_inline void ba_ranked_pop(u32 *lowest, struct ba_bitmap *others)
 {
 	size_t high = 0, middle, low;
 	u64 *const *level = others->level;
@@ -94,7 +94,7 @@ static inline bool ba_ranked_clear(u64 *level, u32 index, bool emptied)
 	return !level[index >> 6];
 }
 
-static inline void ba_ranked_remove(u32 *lowest, struct ba_bitmap *others, u32 index)
+static ba_inline void ba_ranked_remove(u32 *lowest, struct ba_bitmap *others, u32 index)
 {
 	bool emptied;
 

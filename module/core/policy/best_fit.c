@@ -42,7 +42,7 @@ static inline void unlist(struct ba_arena *arena, u32 offset, u32 order)
 	fit->orders &= ~((u32)(fit->lowest[order] == BA_NONE) << order);
 }
 
-static inline u32 release(struct ba_arena *arena, u32 offset, u32 order)
+static ba_inline u32 release(struct ba_arena *arena, u32 offset, u32 order)
 {
 	struct best_fit *fit = (struct best_fit *)arena;
 	struct ba_bitmap *others = &fit->others[order];

@@ -5,9 +5,14 @@
 
 #include "../lib/util.h"
 
-#define BA_POLICY(name) extern const struct ba_policy ba_##name;
+/* Each policy is declared in one breath with the table of them all. */
+/* clang-format off */
+#define BA_POLICY(name) ba_##name,
+extern const struct ba_policy
 #include "list.h"
+	*const ba_policies[];
 #undef BA_POLICY
+/* clang-format on */
 
 /* The first member of every policy's state. */
 struct ba_arena {

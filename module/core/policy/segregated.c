@@ -18,7 +18,7 @@ static void segregated_lay_out(struct ba_arena *arena, struct ba_layout *layout,
 		((struct ba_lists *)arena)->classed = true;
 }
 
-static inline bool find_in_class(struct ba_arena *arena, struct ba_search *search)
+static ba_inline bool find_in_class(struct ba_arena *arena, struct ba_search *search)
 {
 	struct ba_lists *lists = (struct ba_lists *)arena;
 	u32 list = ba_list_class(lists, search->granules);
