@@ -182,6 +182,28 @@ TEST_F(ask, after_silence_the_arena_plans_without_that_block)
 	EXPECT_TRUE(is_intact(&scene.blocks[4]) && is_intact(&scene.blocks[5]));
 }
 
+TEST_F(ask, a_silent_owner_costs_one_timeout_and_then_none_until_it_reads_again)
+{
+	/* Each ask block is cheaper to move than the two auto blocks. */
+	struct scene scene = scene_build(self->fd, "k...k...AA..pp..");
+	int fd = open_arena(0, O_RDWR);
+
+	sysfs_set("ask_timeout_ms", 1);
+	ASSERT_EQ(0, TRY_ALLOC(fd, .size = 4 * scene.unit));
+	EXPECT_EQ(1, counted("move_requests"));
+	EXPECT_TRUE(entry_at(fd, 0).flags & BUDDY_ARENA_ENTRY_SILENT);
+	EXPECT_TRUE(entry_at(fd, 4 * scene.unit).flags & BUDDY_ARENA_ENTRY_SILENT);
+
+	EXPECT_EQ(-EBUSY, TRY_ALLOC(open_as(NOBODY), .size = 4 * scene.unit));
+	EXPECT_EQ(1, counted("move_requests"));
+
+	while (readable(self->fd, 0))
+		next_event(self->fd);
+	EXPECT_FALSE(entry_at(fd, 0).flags & BUDDY_ARENA_ENTRY_SILENT);
+	EXPECT_EQ(-EBUSY, TRY_ALLOC(fd, .size = 4 * scene.unit));
+	EXPECT_EQ(2, counted("move_requests"));
+}
+
 TEST_F(ask, nothing_moves_until_every_owner_has_accepted)
 {
 	struct scene scene = scene_build(self->fd, BOTH_OWNERS);

@@ -1,266 +1,266 @@
 // SPDX-License-Identifier: MIT
-/*
- * A SCHED_FIFO client's allocations do not wait for a client of low priority.
- *
- * No clock decides this. The slow side is caught in the middle of its work and held there, by threads
- * of middle priority that take every CPU. If the fast client needed anything from it, then either it
- * would never finish, or the slow side would inherit its priority and be found to have moved on.
- */
-#include <pthread.h>
+/* Nobody waits for work on another block, and whoever waits for a move holds up nothing else. */
 #include <sched.h>
 #include <stdatomic.h>
-#include <sys/mman.h>
 
 #include "fixture.h"
+#include "slow.h"
 
-#define BIG_BYTES (256 * MIB)
-#define UNIT_BYTES (BIG_BYTES / 4)
-#define SPARE_BYTES MIB /* for the fast client */
-#define FAST_PRIORITY 40
-#define HOG_PRIORITY 20
-#define FAST_BLOCKS 32
-#define PAGEMAP_PRESENT (1ULL << 63)
+#define HELD_BLOCKS 64
 
-/* The slow side can finish before it is caught, or get the share that the scheduler keeps for it. */
-#define ATTEMPTS 10
-
-ARENA_FIXTURE(realtime, BIG_BYTES + SPARE_BYTES, "");
-
-struct hogs {
-	pthread_t threads[CPU_SETSIZE];
-	pthread_barrier_t start;
-	int count;
-	atomic_int spinning;
-	atomic_bool stop;
+FIXTURE_VARIANT(beside)
+{
+	struct slow (*begin)(void);
 };
 
-static void *hog(void *argument)
-{
-	struct hogs *hogs = argument;
-	__u64 since_ns;
+ONE_CPU_FIXTURE(beside, SLOW_ARENA_BYTES, "");
 
-	pthread_barrier_wait(&hogs->start);
-	hogs->spinning++;
-	since_ns = now_ns();
-	/* The limit only lets a failing test end. */
-	while (!hogs->stop && now_ns() - since_ns < 3000000000ULL)
-		;
+FIXTURE_VARIANT_ADD(beside, a_free){ slow_free };
+FIXTURE_VARIANT_ADD(beside, a_deferred_wipe){ slow_deferred_free };
+FIXTURE_VARIANT_ADD(beside, a_copy){ slow_copy };
+FIXTURE_VARIANT_ADD(beside, a_silent_owner){ slow_answer };
+
+static int sync_block(int fd, const struct block *block)
+{
+	return CALL(fd, SYNC, sync, .handle = block->handle, .bytes = pages(1),
+		    .target = BUDDY_ARENA_SYNC_FOR_DEVICE);
+}
+
+static void use_and_free(int fd, struct block block)
+{
+	map_block(fd, &block)[0] = 1;
+	must(!sync_block(fd, &block) && query(fd, block.handle).offset == block.offset);
+	must(!pin(fd, block.handle) && !unpin(fd, block.handle));
+	must(!free_block(fd, block.handle) && !munmap(block.data, block.bytes));
+}
+
+static void make_every_call(int fd)
+{
+	struct buddy_arena_alloc pair[] = { { .size = 1 }, { .size = 1 } };
+	struct buddy_arena_entry entries[16];
+	int dmabuf = heap_alloc(fd, pages(2));
+	char *data = map_shared(dmabuf, 0, pages(2), PROT_READ | PROT_WRITE);
+
+	data[0] = 1;
+	must(!dmabuf_sync(dmabuf, DMA_BUF_SYNC_START | DMA_BUF_SYNC_RW));
+	must(!dmabuf_sync(dmabuf, DMA_BUF_SYNC_END | DMA_BUF_SYNC_RW));
+	must(!munmap(data, pages(2)) && !close(dmabuf));
+	use_and_free(fd, ALLOC(fd, .size = pages(4), .mobility = BUDDY_ARENA_AUTO));
+	use_and_free(fd, ALLOC(fd, .size = 1, .flags = BUDDY_ARENA_ALLOC_ASYNC));
+	must(!alloc_batch(fd, pair, 2) && list_blocks(fd, entries, 16) >= 2);
+}
+
+TEST_F(beside, a_request_that_finds_room_and_its_blocks_whole_life_wait_for_nothing)
+{
+	struct slow slow = variant->begin();
+	int fd;
+
+	witness_call();
+	fd = open_arena(0, O_RDWR);
+	make_every_call(fd);
+	ASSERT_EQ(0, close(fd));
+	make_every_call(slow.fd);
+
+	fd = open_arena(0, O_RDWR);
+	ASSERT_GT(sign_contract(fd, pages(4), pages(2)), 0);
+	use_and_free(fd, ALLOC(fd, .size = pages(2)));
+	ASSERT_EQ(0, close(fd));
+	ASSERT_FALSE(witness_ran());
+	retry_unless(slow.is_midway(&slow));
+}
+
+ONE_CPU_FIXTURE(owner, SLOW_ARENA_BYTES, "");
+
+TEST_F(owner, of_the_next_block_in_a_plan_waits_for_nothing)
+{
+	struct slow slow = slow_copy();
+
+	witness_call();
+	EXPECT_TRUE(slow_is_intact(&slow.next));
+	use_and_free(slow.fd, slow.next);
+	ASSERT_FALSE(witness_ran());
+	retry_unless(!counted("moved_blocks"));
+}
+
+TEST_F(owner, that_has_been_asked_waits_for_nothing)
+{
+	struct slow slow = slow_answer();
+
+	witness_call();
+	use_and_free(slow.fd, slow.moving);
+	EXPECT_FALSE(witness_ran());
+}
+
+TEST_F(owner, maps_a_moving_block_without_waiting)
+{
+	struct slow slow = slow_copy();
+
+	witness_call();
+	map_block(slow.fd, &slow.moving);
+	ASSERT_FALSE(witness_ran());
+	retry_unless(slow.is_midway(&slow));
+	EXPECT_TRUE(slow_is_intact(&slow.moving));
+}
+
+TEST_F(owner, frees_a_moving_block_and_its_copy_ends)
+{
+	struct slow slow = slow_copy();
+
+	witness_call();
+	ASSERT_EQ(0, free_block(slow.fd, slow.moving.handle));
+	ASSERT_FALSE(witness_ran());
+	retry_unless(!counted("moved_blocks"));
+
+	EXPECT_EQ(SIGBUS, read_signal(slow.moving.data));
+	EXPECT_EQ(0, peer_end(&slow.peer, NULL));
+	EXPECT_TRUE(slow_is_intact(&slow.next));
+	peer_kill(&slow.peer);
+	EXPECT_TRUE(free_memory_is_zero(slow.fd));
+}
+
+TEST_F(owner, closes_without_waiting_for_the_copy)
+{
+	struct slow slow = slow_copy();
+
+	witness_call();
+	must(!munmap(slow.moving.data, slow.moving.bytes));
+	must(!munmap(slow.next.data, slow.next.bytes));
+	ASSERT_EQ(0, close(slow.fd));
+	ASSERT_FALSE(witness_ran());
+	retry_unless(!counted("moved_blocks"));
+	EXPECT_EQ(0, peer_end(&slow.peer, NULL));
+}
+
+TEST_F(owner, of_held_pages_frees_and_closes_without_sleeping)
+{
+	struct block blocks[HELD_BLOCKS];
+	int fd = open_arena(0, O_RDWR);
+
+	for (int i = 0; i < HELD_BLOCKS; i++) {
+		blocks[i] = alloc_filled(fd, 1, BUDDY_ARENA_PINNED);
+		hold_in_pipe(blocks[i].data, 1);
+		must(!munmap(blocks[i].data, blocks[i].bytes));
+	}
+	witness_start(PRIORITY_WITNESS);
+	set_priority(0, PRIORITY_URGENT);
+
+	witness_call();
+	ASSERT_EQ(0, free_block(fd, blocks[0].handle));
+	EXPECT_FALSE(witness_ran());
+	witness_call();
+	ASSERT_EQ(0, close(fd));
+	EXPECT_FALSE(witness_ran());
+	EXPECT_TRUE(eventually(sysfs("held_bytes") == pages(HELD_BLOCKS)));
+}
+
+/* The calls that need a moving block to have arrived. */
+FIXTURE_VARIANT(waiter)
+{
+	void (*wait)(const struct slow *slow);
+};
+
+ONE_CPU_FIXTURE(waiter, SLOW_ARENA_BYTES, "");
+
+#define WAIT(name)                                           \
+	static void wait_in_##name(const struct slow *slow); \
+	FIXTURE_VARIANT_ADD(waiter, name){ wait_in_##name }; \
+	static void wait_in_##name(const struct slow *slow)
+
+WAIT(touch)
+{
+	must(slow_is_intact(&slow->moving));
+}
+
+WAIT(pin)
+{
+	must(!pin(slow->fd, slow->moving.handle));
+}
+
+WAIT(query)
+{
+	query(slow->fd, slow->moving.handle);
+}
+
+/* Where devices see the caches, a sync has nothing to do and does not wait. */
+#if defined(__aarch64__) || defined(__arm__)
+WAIT(sync)
+{
+	must(!sync_block(slow->fd, &slow->moving));
+}
+#endif
+
+TEST_F(waiter, lends_the_copy_its_priority_and_waits_for_no_other)
+{
+	struct slow slow = slow_copy();
+
+	witness_call();
+	variant->wait(&slow);
+	ASSERT_FALSE(witness_ran());
+	retry_unless(counted("moved_blocks") <= 1);
+	EXPECT_TRUE(slow_is_intact(&slow.moving));
+}
+
+struct errand_of_thread {
+	const FIXTURE_VARIANT(waiter) * variant;
+	const struct slow *slow;
+	atomic_int tid;
+};
+
+static void *wait_in_thread(void *argument)
+{
+	struct errand_of_thread *errand = argument;
+
+	errand->tid = gettid();
+	errand->variant->wait(errand->slow);
 	return NULL;
 }
 
-static void hogs_prepare(struct hogs *hogs)
+/*
+ * Lets a thread of our own priority run until it sleeps. The copy, which it has raised to that
+ * priority, is then behind us in the scheduler's queue.
+ */
+static void let_fall_asleep(const atomic_int *tid)
 {
-	struct sched_param param = { .sched_priority = HOG_PRIORITY };
-	cpu_set_t cpus, one;
-	pthread_attr_t attr;
+	must(!sched_yield());
+	retry_unless(*tid && is_asleep(*tid) && !counted("moved_blocks"));
+}
 
-	must(!sched_getaffinity(0, sizeof(cpus), &cpus));
-	must(!pthread_barrier_init(&hogs->start, NULL, CPU_COUNT(&cpus) + 1));
-	must(!pthread_attr_init(&attr));
-	must(!pthread_attr_setinheritsched(&attr, PTHREAD_EXPLICIT_SCHED));
-	must(!pthread_attr_setschedpolicy(&attr, SCHED_FIFO));
-	must(!pthread_attr_setschedparam(&attr, &param));
-	for (int cpu = 0; cpu < CPU_SETSIZE; cpu++) {
-		if (!CPU_ISSET(cpu, &cpus))
-			continue;
-		CPU_ZERO(&one);
-		CPU_SET(cpu, &one);
-		must(!pthread_attr_setaffinity_np(&attr, sizeof(one), &one));
-		must(!pthread_create(&hogs->threads[hogs->count++], &attr, hog, hogs));
+TEST_F(waiter, holds_up_no_other_thread)
+{
+	struct slow slow = slow_copy();
+	struct errand_of_thread errand = { variant, &slow, 0 };
+	pthread_t thread = start_thread(PRIORITY_URGENT, wait_in_thread, &errand);
+
+	let_fall_asleep(&errand.tid);
+	witness_call();
+	must(!munmap(shared_memory(1), 1));
+	use_and_free(slow.fd, ALLOC(slow.fd, .size = 1));
+	ASSERT_FALSE(witness_ran());
+	retry_unless(slow.is_midway(&slow));
+	EXPECT_EQ(0, pthread_join(thread, NULL));
+}
+
+TEST_F(waiter, can_be_killed)
+{
+	struct slow slow = slow_copy();
+	atomic_int child = fork();
+	int status;
+
+	if (!child) {
+		variant->wait(&slow);
+		_exit(0);
 	}
-	pthread_attr_destroy(&attr);
-}
+	set_priority(child, PRIORITY_URGENT);
+	let_fall_asleep(&child);
 
-static void hogs_take_every_cpu(struct hogs *hogs)
-{
-	pthread_barrier_wait(&hogs->start);
-	must(eventually(hogs->spinning == hogs->count));
-}
-
-static void hogs_end(struct hogs *hogs)
-{
-	hogs->stop = true;
-	for (int i = 0; i < hogs->count; i++)
-		must(!pthread_join(hogs->threads[i], NULL));
-	pthread_barrier_destroy(&hogs->start);
-}
-
-/* The slow client, and the count of moves when it began. */
-struct slow {
-	struct peer peer;
-	struct block block;
-	__u64 moved_blocks;
-};
-
-struct scenario {
-	void (*begin)(struct slow *slow);
-	bool (*is_midway)(struct slow *slow);
-	bool (*is_over)(struct slow *slow);
-};
-
-static void allocate_and_free(int fd)
-{
-	__u64 handles[FAST_BLOCKS];
-
-	for (int i = 0; i < FAST_BLOCKS; i++)
-		handles[i] = ALLOC(fd, .size = SPARE_BYTES / FAST_BLOCKS / (1 + i % 2)).handle;
-	for (int i = 0; i < FAST_BLOCKS; i++)
-		must(!free_block(fd, handles[i]));
-}
-
-/* Returns whether the slow side was midway both before and after the fast client's work. */
-static bool attempt(int fd, const struct scenario *scenario)
-{
-	struct slow slow = { .peer = peer_start(0) };
-	struct hogs hogs = {};
-	bool held;
-
-	hogs_prepare(&hogs);
-	scenario->begin(&slow);
-	must(eventually(scenario->is_midway(&slow) || scenario->is_over(&slow)));
-
-	hogs_take_every_cpu(&hogs);
-	held = scenario->is_midway(&slow);
-	allocate_and_free(fd);
-	held = held && scenario->is_midway(&slow);
-	hogs_end(&hogs);
-
-	peer_kill(&slow.peer);
-	must(eventually(sysfs("free_bytes") == BIG_BYTES + SPARE_BYTES));
-	return held;
-}
-
-static bool finishes_while_held(int fd, const struct scenario *scenario)
-{
-	for (int i = 0; i < ATTEMPTS; i++)
-		if (attempt(fd, scenario))
-			return true;
-	return false;
-}
-
-/* Peers, being forked, get the ordinary policy. */
-#define BECOME_FAST()                                                                \
-	do {                                                                         \
-		struct sched_param param = { .sched_priority = FAST_PRIORITY };      \
-                                                                                     \
-		if (sched_setscheduler(0, SCHED_FIFO | SCHED_RESET_ON_FORK, &param)) \
-			SKIP(return, "this process may not use SCHED_FIFO");         \
-	} while (0)
-
-static struct block slow_alloc(struct slow *slow, __u64 bytes, __u32 mobility)
-{
-	struct buddy_arena_alloc args = { .size = bytes, .mobility = mobility };
-
-	must(!peer_call(&slow->peer, BUDDY_ARENA_IOC_ALLOC, &args));
-	return (struct block){ .handle = args.handle, .bytes = args.bytes, .offset = args.offset };
-}
-
-/* Root is told physical addresses, so its blocks are wiped and copied whether it maps them or not. */
-static void begin_free(struct slow *slow)
-{
-	struct buddy_arena_free args = {
-		.handle = slow_alloc(slow, BIG_BYTES, BUDDY_ARENA_PINNED).handle,
-	};
-
-	peer_begin_call(&slow->peer, BUDDY_ARENA_IOC_FREE, &args);
-}
-
-static bool is_wiping(struct slow *slow __attribute__((unused)))
-{
-	return sysfs("wiping_bytes") == BIG_BYTES;
-}
-
-static bool has_freed(struct slow *slow)
-{
-	return peer_is_done(&slow->peer);
-}
-
-TEST_F(realtime, allocations_finish_while_another_client_is_held_in_a_large_free)
-{
-	BECOME_FAST();
-	EXPECT_TRUE(finishes_while_held(self->fd,
-					&(struct scenario){ begin_free, is_wiping, has_freed }));
-}
-
-static int touch_first_page(int fd, void *argument)
-{
-	struct block *block = argument;
-
-	block->data =
-		map_shared(fd, mmap_offset_of(fd, block->handle), pages(1), PROT_READ | PROT_WRITE);
-	block->data[0] = 1;
-	return 0;
-}
-
-/* Of four units, the first can move and the third cannot. Then ask for two. */
-static void begin_plan(struct slow *slow, __u32 mobility)
-{
-	__u64 handles[3];
-
-	slow->block = slow_alloc(slow, UNIT_BYTES, mobility);
-	for (int i = 0; i < 3; i++)
-		handles[i] = slow_alloc(slow, UNIT_BYTES, BUDDY_ARENA_PINNED).handle;
-	must(!PEER_CALL(&slow->peer, FREE, free, .handle = handles[0]));
-	must(!PEER_CALL(&slow->peer, FREE, free, .handle = handles[2]));
-	must(!peer_run(&slow->peer, touch_first_page, &slow->block, sizeof(slow->block)));
-
-	slow->moved_blocks = counted("moved_blocks");
-	PEER_BEGIN_ALLOC(&slow->peer, .size = 2 * UNIT_BYTES);
-}
-
-static void begin_move(struct slow *slow)
-{
-	begin_plan(slow, BUDDY_ARENA_AUTO);
-}
-
-static bool first_page_is_mapped(const struct slow *slow)
-{
-	off_t at = (off_t)((uintptr_t)slow->block.data / pages(1) * sizeof(__u64));
-	char path[sizeof("/proc/2147483647/pagemap")];
-	__u64 entry;
-	int fd;
-
-	snprintf(path, sizeof(path), "/proc/%d/pagemap", slow->peer.pid);
-	fd = open(path, O_RDONLY);
-	must(fd >= 0 && pread(fd, &entry, sizeof(entry), at) == sizeof(entry));
-	close(fd);
-	return entry & PAGEMAP_PRESENT;
-}
-
-static bool has_moved(struct slow *slow)
-{
-	return counted("moved_blocks") != slow->moved_blocks;
-}
-
-/* A move removes the block's mappings, copies it, and only then is counted. */
-static bool is_copying(struct slow *slow)
-{
-	return !first_page_is_mapped(slow) && sysfs("reserved_bytes") && !has_moved(slow);
-}
-
-TEST_F(realtime, allocations_finish_while_a_move_is_held_in_its_copy)
-{
-	BECOME_FAST();
-	EXPECT_TRUE(finishes_while_held(self->fd,
-					&(struct scenario){ begin_move, is_copying, has_moved }));
-}
-
-static void begin_asking(struct slow *slow)
-{
-	begin_plan(slow, BUDDY_ARENA_ASK);
-}
-
-static bool is_unanswered(struct slow *slow)
-{
-	return readable(slow->peer.bell, 0) && sysfs("reserved_bytes") &&
-	       sysfs("waiting_requests") == 1 && !counted("move_timeouts");
-}
-
-TEST_F(realtime, allocations_finish_while_an_owner_ignores_a_move_request)
-{
-	BECOME_FAST();
-	EXPECT_TRUE(finishes_while_held(
-		self->fd, &(struct scenario){ begin_asking, is_unanswered, has_moved }));
+	/* Both get ahead of the copy. */
+	set_priority(0, PRIORITY_URGENT + 1);
+	set_priority(child, PRIORITY_URGENT + 1);
+	ASSERT_EQ(0, kill(child, SIGKILL));
+	ASSERT_EQ(child, waitpid(child, &status, 0));
+	retry_unless(WIFSIGNALED(status) && slow.is_midway(&slow));
+	EXPECT_EQ(SIGKILL, WTERMSIG(status));
+	EXPECT_TRUE(slow_is_intact(&slow.moving));
 }
 
 TEST_HARNESS_MAIN

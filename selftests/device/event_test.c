@@ -3,6 +3,7 @@
 #include <sys/eventfd.h>
 
 #include "fixture.h"
+#include "ftrace.h"
 
 #define REQUESTED BUDDY_ARENA_EVENT_MOVE_REQUESTED
 #define DROPPED BUDDY_ARENA_EVENT_MOVE_DROPPED
@@ -100,6 +101,35 @@ TEST_F(event, a_request_that_waits_its_turn_keeps_its_own_deadline)
 	EXPECT_EQ(-ETIMEDOUT, next_event(self->fd).result);
 	EXPECT_EQ(-ETIMEDOUT, TRY_ALLOC(self->fd, .size = 2 * scene.unit, .timeout_ms = 50));
 	EXPECT_EQ(0, counted("move_timeouts"));
+}
+
+static bool timer_was_set_between(__u64 earliest_ns, __u64 latest_ns)
+{
+	for (const char *line = ftrace_read(); (line = strstr(line, " expires="));) {
+		__u64 expires_ns = strtoull(line += strlen(" expires="), NULL, 10);
+
+		if (expires_ns >= earliest_ns && expires_ns <= latest_ns)
+			return true;
+	}
+	return false;
+}
+
+/* The kernel's other timers round a time so far off by seconds. */
+TEST_F(event, a_deadline_in_the_queue_is_kept_by_a_high_resolution_timer)
+{
+	const __u64 timeout_ns = 50 * 1000000000ULL;
+	struct scene scene = scene_build(self->fd, "K.p.");
+	__u64 earliest_ns = now_ns() + timeout_ns, latest_ns;
+
+	if (!ftrace_record("timer/hrtimer_start", "expires >= %llu", earliest_ns))
+		SKIP(return, "the kernel has no tracing");
+	alloc_pending(self->fd, 2 * scene.unit);
+	ASSERT_TRUE(eventually(counted("move_requests") == 1));
+	earliest_ns = now_ns() + timeout_ns;
+	ALLOC(self->fd, .size = 2 * scene.unit, .flags = BUDDY_ARENA_ALLOC_ASYNC,
+	      .timeout_ms = timeout_ns / 1000000);
+	latest_ns = now_ns() + timeout_ns;
+	EXPECT_TRUE(eventually(timer_was_set_between(earliest_ns, latest_ns)));
 }
 
 TEST_F(event, waiting_requests_are_served_in_turn)

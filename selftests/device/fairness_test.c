@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: MIT
 /* No user can keep another's blocks moving, or another's requests waiting. */
+#include <sys/resource.h>
+
 #include "fixture.h"
+#include "urgency.h"
 
 #define OTHER_USER (NOBODY - 1)
 #define REQUESTED BUDDY_ARENA_EVENT_MOVE_REQUESTED
@@ -124,15 +127,74 @@ TEST_F(shared, a_passing_pin_is_planned_around)
 	EXPECT_EQ(1, counted("move_requests"));
 }
 
-TEST_F(shared, many_waiting_requests_do_not_keep_another_user_from_the_mover)
+TEST_F(shared, a_real_time_priority_lifts_no_limit)
+{
+	struct scene scene = scene_build(self->fd, "a.p.");
+	int fd = open_as(NOBODY);
+
+	sysfs_set("limit_move_bytes", 1);
+	set_priority(0, PRIORITY_URGENT);
+	EXPECT_EQ(-EDQUOT, TRY_ALLOC(fd, .size = 2 * scene.unit));
+	EXPECT_EQ(0, counted("moved_blocks"));
+}
+
+/* Agrees to every move until a request of @fd's has been served, and returns its handle. */
+static __u64 next_served(int owner, int fd)
+{
+	struct buddy_arena_event event;
+
+	while (eventually(readable(fd, 0) || readable(owner, 0)) && !readable(fd, 0)) {
+		event = next_event(owner);
+		if (event.kind == REQUESTED)
+			reply(owner, event.handle, BUDDY_ARENA_ACCEPT);
+	}
+	event = next_event(fd);
+	must(event.kind == BUDDY_ARENA_EVENT_ALLOCATED && !event.result);
+	return event.handle;
+}
+
+TEST_F(shared, more_urgent_requests_go_first)
+{
+	static const int priorities[] = { PRIORITY_IDLE, PRIORITY_LOW, PRIORITY_URGENT,
+					  PRIORITY_ORDINARY };
+	static const int order[] = { 2, 1, 3, 0 };
+	struct scene scene = scene_build(self->fd, "k.k.k.k.k.k.k.k.");
+	int fd = open_arena(0, O_RDWR);
+	__u64 handles[ARRAY_SIZE(order)];
+
+	for (size_t i = 0; i < ARRAY_SIZE(order); i++) {
+		set_priority(0, priorities[i]);
+		handles[i] = alloc_pending(fd, 2 * scene.unit);
+	}
+	for (size_t i = 0; i < ARRAY_SIZE(order); i++) {
+		EXPECT_EQ(handles[order[i]], next_served(self->fd, fd));
+	}
+}
+
+FIXTURE_VARIANT(equals)
+{
+	int priority;
+	int hogs_nice;
+};
+
+ARENA_FIXTURE(equals, pages(16), "");
+
+FIXTURE_VARIANT_ADD(equals, ordinary){ PRIORITY_ORDINARY, 0 };
+FIXTURE_VARIANT_ADD(equals, whatever_their_nice){ PRIORITY_ORDINARY, -10 };
+FIXTURE_VARIANT_ADD(equals, real_time){ PRIORITY_LOW, 0 };
+
+TEST_F(equals, many_waiting_requests_do_not_keep_another_user_from_the_mover)
 {
 	struct scene scene = scene_build(self->fd, "k.p.");
 	int hog = open_as(NOBODY), fd = open_as(OTHER_USER);
 	__u64 handle = scene.blocks[0].handle;
 
+	set_priority(0, variant->priority);
+	ASSERT_EQ(0, setpriority(PRIO_PROCESS, 0, variant->hogs_nice));
 	for (int i = 0; i < 8; i++)
 		alloc_pending(hog, 2 * scene.unit);
 	ASSERT_EQ(REQUESTED, next_event(self->fd).kind);
+	ASSERT_EQ(0, setpriority(PRIO_PROCESS, 0, 0));
 	alloc_pending(fd, 2 * scene.unit);
 
 	/* There is room for one request, and it goes to whoever has the second turn. */

@@ -21,6 +21,13 @@
 			SKIP(return, "BUDDY_ARENA_KO is not set; run this in a guest"); \
 	} while (0)
 
+#define SKIP_WITHOUT_NODE(node)                                                    \
+	do {                                                                       \
+		SKIP_WITHOUT_MODULE();                                             \
+		if (access("/sys/firmware/devicetree/base/" node, F_OK))           \
+			SKIP(return, "the device tree lacks this test's overlay"); \
+	} while (0)
+
 /*
  * After a failed ASSERT the harness may tear down in the test's own process, whose clients are still
  * open. The next test then cleans up.

@@ -19,7 +19,7 @@ static void set_event(const char *event, const char *file, const char *text)
 	set_for_test(path, text, "0");
 }
 
-static void empty_buffer(void)
+void ftrace_forget(void)
 {
 	FILE *trace = fopen(TRACING "/trace", "w");
 
@@ -37,9 +37,23 @@ bool ftrace_record(const char *event, const char *filter, ...)
 	if (access(TRACING "/events", F_OK))
 		return false;
 	must(!write_text(TRACING "/tracing_on", "1"));
-	empty_buffer();
+	ftrace_forget();
 	set_event(event, "filter", text);
 	set_event(event, "enable", "1");
+	return true;
+}
+
+bool ftrace_record_calls(const char *functions)
+{
+	char pid[16];
+
+	if (access(TRACING "/set_ftrace_filter", F_OK))
+		return false;
+	snprintf(pid, sizeof(pid), "%d", getpid());
+	must(!write_text(TRACING "/tracing_on", "1"));
+	set_for_test(TRACING "/set_ftrace_filter", functions, "\n");
+	set_for_test(TRACING "/set_ftrace_pid", pid, "\n");
+	set_for_test(TRACING "/current_tracer", "function", "nop");
 	return true;
 }
 

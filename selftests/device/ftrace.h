@@ -8,6 +8,9 @@
 /* Starts to record an event such as "kmem/kmalloc". False if the kernel has no tracing. */
 __attribute__((format(printf, 2, 3))) bool ftrace_record(const char *event, const char *filter,
 							 ...);
+/* The same for this process's calls of the kernel's functions, which may be a pattern. */
+bool ftrace_record_calls(const char *functions);
+void ftrace_forget(void);
 /* The lines so far, which last until the next call. */
 const char *ftrace_read(void);
 /* The same, after ending the recording. */

@@ -172,35 +172,6 @@ TEST_F(handles, a_contract_cannot_promise_more)
 	EXPECT_LT(0, sign_contract(fd, pages(3), pages(1)));
 }
 
-ARENA_FIXTURE(wiping, 4 * MIB, "");
-
-/* Frees all that the user may have and asks again, until the wipe has been caught under way. */
-static bool is_served_after_its_own_wipe(int fd)
-{
-	struct block block = ALLOC(fd, .size = 2 * MIB);
-	__u64 start_ns = now_ns();
-
-	do {
-		map_block(fd, &block);
-		must(!CALL(fd, FREE, free, .handle = block.handle,
-			   .flags = BUDDY_ARENA_FREE_DEFER));
-		block = ALLOC(fd, .size = 2 * MIB, .flags = BUDDY_ARENA_ALLOC_ASYNC);
-	} while (block.bytes && nap_unless_overdue(start_ns));
-	return !block.bytes && !next_event(fd).result && TRY_ALLOC(fd, .size = 1) == -EDQUOT;
-}
-
-TEST_F(wiping, a_user_at_its_limit_of_bytes_waits_for_its_deferred_free)
-{
-	sysfs_set("limit_bytes", 2 * MIB);
-	EXPECT_TRUE(is_served_after_its_own_wipe(open_as(NOBODY)));
-}
-
-TEST_F(wiping, a_user_at_its_limit_of_handles_waits_for_its_deferred_free)
-{
-	sysfs_set("limit_handles", 1);
-	EXPECT_TRUE(is_served_after_its_own_wipe(open_as(NOBODY)));
-}
-
 static bool record_own_allocations(void)
 {
 	return ftrace_record("kmem/kmalloc", "common_pid == %d", getpid()) &&

@@ -202,6 +202,23 @@ bool arenas_are_whole(void)
 	return true;
 }
 
+unsigned int count_arenas(void)
+{
+	unsigned int count = 0;
+
+	while (!access(sysfs_path(count, ""), F_OK))
+		count++;
+	return count;
+}
+
+unsigned int arena_named(const char *name)
+{
+	for (unsigned int arena = 0; arena < count_arenas(); arena++)
+		if (!strcmp(sysfs_text_of(arena, "name"), name))
+			return arena;
+	die("no arena is named %s", name);
+}
+
 bool bytes_add_up(void)
 {
 	return sysfs("free_bytes") + sum(0, busy_states) == sysfs("arena_bytes");

@@ -26,6 +26,9 @@ void arena_spoil(void);
 /* Waits until every arena has all its memory free and no client, and says what is left if not. */
 bool arenas_are_whole(void);
 
+unsigned int count_arenas(void);
+unsigned int arena_named(const char *name);
+
 /* The text lasts until the next call. */
 const char *sysfs_path(unsigned int arena, const char *file);
 const char *sysfs_text_of(unsigned int arena, const char *file);

@@ -260,7 +260,7 @@ int read_text(const char *path, char *text, size_t size)
 
 int write_text(const char *path, const char *text)
 {
-	int fd = open(path, O_WRONLY);
+	int fd = open(path, O_WRONLY | O_TRUNC);
 
 	if (fd < 0)
 		return -errno;
