@@ -15,26 +15,10 @@ static bool nothing_is_loaded(void)
 	       access(sysfs_path(0, ""), F_OK);
 }
 
-/* Adds up the numbers that follow a label. */
-static __u64 sum_after(const char *path, const char *label)
-{
-	FILE *file = fopen(path, "r");
-	char line[256], *found;
-	__u64 sum = 0;
-
-	must(file);
-	while (fgets(line, sizeof(line), file))
-		if ((found = strstr(line, label)))
-			sum += strtoull(found + strlen(label), NULL, 10);
-	fclose(file);
-	return sum;
-}
-
 /* The kernel's free memory, with what its CPUs keep at hand. */
 static __u64 system_free_bytes(void)
 {
-	return pages(sum_after("/proc/zoneinfo", " pages free ") +
-		     sum_after("/proc/zoneinfo", " count:"));
+	return pages(sum_of("/proc/zoneinfo", "pages free ") + sum_of("/proc/zoneinfo", "count:"));
 }
 
 TEST_F(module, the_defaults)
@@ -51,6 +35,9 @@ TEST_F(module, the_defaults)
 	EXPECT_EQ(5000, sysfs("timeout_ms"));
 	EXPECT_EQ(0, sysfs("limit_bytes") + sysfs("limit_handles"));
 	EXPECT_EQ(64 * MIB, sysfs("limit_move_bytes"));
+	EXPECT_STREQ("pages", sysfs_text("source"));
+	EXPECT_EQ(0, sysfs("lend_after_ms") + sysfs("lent"));
+	EXPECT_EQ(0, sysfs("heap_movable") + sysfs("heap_align_bytes") + sysfs("heap_huge"));
 }
 
 TEST_F(module, an_arena_has_any_number_of_pages_and_starts_as_zeros)
@@ -144,6 +131,19 @@ TEST_F(module, a_load_that_fails_says_why_and_leaves_nothing)
 		{ "size=1M timeout_ms=0", -EINVAL, "timeout_ms" },
 		{ "size=512G", -ENOMEM, "try" },
 		{ "size=4M max_phys=1M", -ENOMEM, "max_phys" },
+		{ "size=1M max_phys=low", -EINVAL, "max_phys=low" },
+		{ "size=1M max_blocks=some", -EINVAL, "max_blocks=some" },
+		{ "size=1M name=far_longer_than_thirty_one_bytes", -EINVAL, "31 bytes" },
+		{ "size=1M high_below=x", -EINVAL, "high_below=x" },
+		{ "size=1M limit_bytes=x", -EINVAL, "limit_bytes=x" },
+		{ "size=1M source=disk", -EINVAL, "source=disk" },
+		{ "size=1M source=pages,pages", -EINVAL, "source=" },
+		{ "size=1G source=cma", -ENOMEM, "source=cma" },
+		{ "size=1M lend_after_ms=soon", -EINVAL, "lend_after_ms=soon" },
+		{ "size=1M lend_after_ms=1", -EINVAL, "source=cma" },
+		{ "size=1M heap_movable=perhaps", -EINVAL, "heap_movable=perhaps" },
+		{ "size=1M heap_huge=2", -EINVAL, "heap_huge=2" },
+		{ "size=1M heap_align=12K", -EINVAL, "heap_align" },
 	};
 	int log = log_open();
 
@@ -151,20 +151,33 @@ TEST_F(module, a_load_that_fails_says_why_and_leaves_nothing)
 		int error = module_load("%s", cases[i].params);
 		const char *said = log_read(log);
 
-		ASSERT_TRUE(error == cases[i].error && strcasestr(said, cases[i].logged))
+		EXPECT_TRUE(error == cases[i].error && strcasestr(said, cases[i].logged))
 		TH_LOG("%s gave %d and logged: %s", cases[i].params, error, said);
 		ASSERT_TRUE(nothing_is_loaded());
 	}
 }
 
 /* Other memory comes and goes, KASAN's quarantine above all, so the arena is large beside that. */
-TEST_F(module, a_second_arena_that_fails_gives_the_first_back)
+TEST_F(module, a_load_that_fails_late_gives_its_memory_back)
 {
+	static const char *const params[] = { "size=128M,512G", "size=128M lend_after_ms=1",
+					      "size=128M,1G source=pages,cma" };
 	__u64 before = system_free_bytes();
 
-	ASSERT_EQ(-ENOMEM, module_load("size=128M,512G"));
-	EXPECT_TRUE(nothing_is_loaded());
-	EXPECT_TRUE(eventually(system_free_bytes() > before - 32 * MIB));
+	for (size_t i = 0; i < ARRAY_SIZE(params); i++) {
+		ASSERT_NE(0, module_load("%s", params[i]));
+		EXPECT_TRUE(nothing_is_loaded());
+		EXPECT_TRUE(eventually(system_free_bytes() > before - 32 * MIB));
+	}
+}
+
+TEST_F(module, memory_that_could_not_be_had_again_is_never_lent)
+{
+	ASSERT_EQ(0, module_load("size=1M"));
+	EXPECT_EQ(-EOPNOTSUPP, sysfs_write("lend_after_ms", "1"));
+	EXPECT_EQ(0, sysfs("lend_after_ms"));
+	EXPECT_EQ(0, CALL(open_arena(0, O_RDWR), TAKE_BACK, take_back));
+	EXPECT_EQ(0, sysfs("stats/lends") + sysfs("stats/take_backs"));
 }
 
 TEST_F(module, an_open_client_keeps_it_loaded)
