@@ -3,8 +3,10 @@
 #include <glob.h>
 
 #include "fixture.h"
+#include "huge.h"
 
-#define UNIT pages(4)
+#define UNIT (map_flags ? huge_page_bytes() : pages(4))
+#define STEP (UNIT / 4)
 #define RW (PROT_READ | PROT_WRITE)
 #define VICTIM (NOBODY - 1)
 
@@ -15,11 +17,14 @@ FIXTURE(isolation)
 	__u64 phys;
 };
 
+WITH_SMALL_AND_HUGE_PAGES(isolation);
+
 FIXTURE_SETUP(isolation)
 {
 	int root;
 
 	SKIP_WITHOUT_MODULE();
+	map_flags = variant->huge ? BUDDY_ARENA_MAP_HUGE : 0;
 	arena_provide(4 * UNIT, "");
 	root = open_arena(0, O_RDWR);
 	self->phys = info_of(root).phys;
@@ -31,7 +36,7 @@ FIXTURE_SETUP(isolation)
 
 FIXTURE_TEARDOWN_PARENT(isolation)
 {
-	EXPECT_TRUE(arenas_are_whole());
+	EXPECT_WHOLE();
 }
 
 static struct block secret(struct peer *victim, __u64 bytes)
@@ -46,7 +51,7 @@ static int peer_free(struct peer *peer, struct block block)
 
 static bool is_dead(char *data, size_t bytes)
 {
-	for (size_t at = 0; at < bytes; at += pages(1))
+	for (size_t at = 0; at < bytes; at += STEP)
 		if (read_signal(data + at) != SIGBUS || write_signal(data + at) != SIGBUS)
 			return false;
 	return true;
@@ -95,8 +100,7 @@ TEST_F(isolation, after_a_move_in_the_room_that_it_made)
 
 static int hold(int fd, void *block)
 {
-	(void)fd;
-	return hold_in_pipe(((struct block *)block)->data, 1);
+	return hold_block(fd, block, 0, 1);
 }
 
 static int release(int fd, void *pipe)
@@ -141,7 +145,7 @@ TEST_F(isolation, by_guessing_handles_and_offsets)
 	EXPECT_EQ(-EACCES, free_block(self->fd, theirs.handle));
 
 	/* Clients may number their mappings alike. If so, the offset leads to our own zeros. */
-	for (__u64 at = 0; at < 4 * UNIT; at += pages(1)) {
+	for (__u64 at = 0; at < 4 * UNIT; at += STEP) {
 		const __u64 guesses[] = { at, map.mmap_offset + at, own + UNIT + at,
 					  self->phys + at };
 
@@ -187,8 +191,8 @@ TEST_F(isolation, through_a_mapping_that_was_moved)
 {
 	struct block block = alloc_filled(self->fd, UNIT, BUDDY_ARENA_AUTO);
 
-	block.data =
-		mremap(block.data, UNIT, UNIT, MREMAP_MAYMOVE | MREMAP_FIXED, shared_memory(UNIT));
+	block.data = mremap(block.data, UNIT, UNIT, MREMAP_MAYMOVE | MREMAP_FIXED,
+			    room_at_huge_boundary(UNIT));
 	ASSERT_NE(MAP_FAILED, block.data);
 	for (int i = 0; i < 2; i++) {
 		ASSERT_EQ(0, move_across(self->fd, &block));
@@ -205,7 +209,7 @@ TEST_F(isolation, through_the_pieces_of_a_partial_unmap)
 	struct block block = alloc_filled(self->fd, UNIT, BUDDY_ARENA_PINNED);
 
 	ASSERT_EQ(0, munmap(block.data + pages(1), pages(1)));
-	EXPECT_TRUE(is_cut_off(self, block, block.data + pages(2), pages(2)));
+	EXPECT_TRUE(is_cut_off(self, block, block.data + pages(2), UNIT - pages(2)));
 	EXPECT_TRUE(is_dead(block.data, pages(1)));
 }
 
@@ -262,15 +266,15 @@ TEST_F(isolation, through_a_read_only_descriptor)
 TEST_F(isolation, through_pages_that_a_pipe_holds)
 {
 	struct block block = alloc_filled(self->fd, UNIT, BUDDY_ARENA_AUTO);
-	int pipe = hold_in_pipe(block.data, UNIT);
-	char *copy = shared_memory(UNIT);
+	int pipe = hold_block(self->fd, &block, 0, pages(4));
+	char *copy = shared_memory(pages(4));
 
 	ASSERT_EQ(0, free_block(self->fd, block.handle));
 	for (int i = 0; i < 3; i++)
 		secret(&self->victim, UNIT);
 	EXPECT_EQ(-ENOSPC, PEER_CALL(&self->victim, ALLOC, alloc, .size = 1));
-	ASSERT_EQ(UNIT, read(pipe, copy, UNIT));
-	EXPECT_TRUE(holds(copy, UNIT, block.handle) || is_zero(copy, UNIT));
+	ASSERT_EQ(pages(4), read(pipe, copy, pages(4)));
+	EXPECT_TRUE(holds(copy, pages(4), block.handle) || is_zero(copy, pages(4)));
 }
 
 TEST_F(isolation, the_list_shows_only_the_users_own_blocks)

@@ -4,11 +4,30 @@
 #include <stdatomic.h>
 
 #include "fixture.h"
+#include "huge.h"
 
-#define ARENA_PAGES 128
+#define ARENA_BYTES (map_flags ? 8 * huge_page_bytes() : pages(128))
 #define MOVES 60
 
-ARENA_FIXTURE(move, pages(ARENA_PAGES), "");
+FIXTURE(move)
+{
+	int fd;
+};
+
+WITH_SMALL_AND_HUGE_PAGES(move);
+
+FIXTURE_SETUP(move)
+{
+	SKIP_WITHOUT_MODULE();
+	map_flags = variant->huge ? BUDDY_ARENA_MAP_HUGE : 0;
+	arena_provide(ARENA_BYTES, "");
+	self->fd = open_arena(0, O_RDWR);
+}
+
+FIXTURE_TEARDOWN_PARENT(move)
+{
+	EXPECT_WHOLE();
+}
 
 TEST_F(move, an_auto_block_moves_unasked_and_its_owner_is_told)
 {
@@ -39,8 +58,7 @@ TEST_F(move, the_plan_works_around_a_pinned_block)
 TEST_F(move, a_block_that_was_never_mapped_arrives_as_zeros)
 {
 	int fd = open_as(NOBODY);
-	struct block blank =
-		ALLOC(fd, .size = pages(ARENA_PAGES / 4), .mobility = BUDDY_ARENA_AUTO);
+	struct block blank = ALLOC(fd, .size = ARENA_BYTES / 4, .mobility = BUDDY_ARENA_AUTO);
 	struct block gap = alloc_filled(fd, blank.bytes, BUDDY_ARENA_PINNED);
 
 	ALLOC(fd, .size = blank.bytes);
@@ -78,7 +96,8 @@ TEST_F(move, pins_are_counted_and_give_the_current_address)
 		ASSERT_EQ(0, call(self->fd, BUDDY_ARENA_IOC_PIN, &block));
 		EXPECT_EQ(pins, block.pins);
 	}
-	EXPECT_EQ(BUDDY_ARENA_ENTRY_IMMOVABLE, entry_at(self->fd, 0).flags);
+	EXPECT_EQ(BUDDY_ARENA_ENTRY_IMMOVABLE | BUDDY_ARENA_ENTRY_PINS,
+		  entry_at(self->fd, 0).flags);
 	while (block.pins) {
 		EXPECT_EQ(-EBUSY, TRY_ALLOC(self->fd, .size = 2 * scene.unit));
 		ASSERT_EQ(0, call(self->fd, BUDDY_ARENA_IOC_UNPIN, &block));
@@ -114,7 +133,7 @@ TEST_F(move, a_block_stays_while_a_pipe_holds_one_page)
 {
 	struct scene scene = scene_build(self->fd, "a.p.");
 	struct block *block = &scene.blocks[0];
-	int pipe = hold_in_pipe(block->data + block->bytes - 1, 1);
+	int pipe = hold_block(self->fd, block, block->bytes - 1, 1);
 
 	EXPECT_EQ(-EBUSY, TRY_ALLOC(self->fd, .size = 2 * scene.unit));
 	EXPECT_EQ(0, query(self->fd, block->handle).offset);
@@ -130,7 +149,7 @@ TEST_F(move, the_arena_plans_again_around_a_held_block)
 {
 	struct scene scene = scene_build(self->fd, "a...aa..");
 
-	hold_in_pipe(scene.blocks[0].data, 1);
+	hold_block(self->fd, &scene.blocks[0], 0, 1);
 	EXPECT_EQ(4 * scene.unit, ALLOC(self->fd, .size = 4 * scene.unit).offset);
 	EXPECT_EQ(0, query(self->fd, scene.blocks[0].handle).offset);
 }
@@ -142,7 +161,7 @@ TEST_F(move, a_hold_taken_after_the_request_to_move_drops_it)
 
 	alloc_pending(requester, 2 * scene.unit);
 	ASSERT_EQ(BUDDY_ARENA_EVENT_MOVE_REQUESTED, next_event(self->fd).kind);
-	hold_in_pipe(scene.blocks[0].data, 1);
+	hold_block(self->fd, &scene.blocks[0], 0, 1);
 	ASSERT_EQ(0, reply(self->fd, scene.blocks[0].handle, BUDDY_ARENA_ACCEPT));
 	EXPECT_EQ(BUDDY_ARENA_EVENT_MOVE_DROPPED, next_event(self->fd).kind);
 	EXPECT_EQ(-EBUSY, next_event(requester).result);
@@ -171,8 +190,7 @@ static void *keep_writing(void *argument)
 
 TEST_F(move, threads_that_write_throughout_lose_nothing)
 {
-	struct block block =
-		ALLOC(self->fd, .size = pages(ARENA_PAGES / 4), .mobility = BUDDY_ARENA_AUTO);
+	struct block block = ALLOC(self->fd, .size = ARENA_BYTES / 4, .mobility = BUDDY_ARENA_AUTO);
 	struct writer writers[2] = {};
 
 	/* Each has a mapping of its own, and its own word of each page. */

@@ -8,7 +8,7 @@
 #include "calls.h"
 
 #define STRESS_WORKERS 16
-#define STRESS_ARENA_PAGES 256
+#define STRESS_ARENA_UNITS 256
 
 struct stress_tally {
 	atomic_ulong operations;
@@ -16,7 +16,10 @@ struct stress_tally {
 	atomic_bool finish;
 };
 
-/* Uses arena 0 at random until told to finish. Aborts when a promise is broken. */
-void stress_work(struct stress_tally *tally, unsigned int worker, __u64 seed);
+/*
+ * Uses arena 0 at random, with blocks of up to eight units, until told to finish. With units of more
+ * than a page, it asks for huge mappings. Aborts when a promise is broken.
+ */
+void stress_work(struct stress_tally *tally, __u64 unit_bytes, unsigned int worker, __u64 seed);
 
 #endif

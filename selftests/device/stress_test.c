@@ -1,22 +1,28 @@
 // SPDX-License-Identifier: MIT
 /*
  * Sixteen processes of four users fight over a full arena, and are killed and stopped at random.
+ * They keep changing their priorities, from SCHED_IDLE to SCHED_FIFO.
  * Each strategy runs until it has seen STRESS_OPERATIONS and STRESS_MOVES. STRESS_SEED fixes each
  * process's choices, though not how they interleave.
  */
 #include <sys/prctl.h>
+#include <sys/resource.h>
 
 #include "fixture.h"
 #include "setting.h"
 #include "stress.h"
 
 #define OPERATIONS_PER_KILL 400
+/* The largest blocks are then two huge pages, and the run is this much shorter. */
+#define HUGE_UNIT_BYTES (MIB / 2)
+#define HUGE_SHARE 4
 /* The test has no set length, so it watches for a lack of progress itself. */
 #define A_DAY_S (24 * 60 * 60)
 
 struct crew {
 	struct stress_tally *tally;
 	pid_t pids[STRESS_WORKERS];
+	__u64 unit_bytes;
 	__u64 random_state;
 	unsigned long kills;
 };
@@ -32,10 +38,12 @@ static void hire(struct crew *crew, unsigned int worker)
 		return;
 	}
 	close_range(STDERR_FILENO + 1, ~0U, 0);
+	must(!setrlimit(RLIMIT_RTPRIO, &(struct rlimit){ 99, 99 }));
+	must(!setrlimit(RLIMIT_NICE, &(struct rlimit){ 40, 40 }));
 	if (worker / 4)
 		become(1000 + worker / 4);
 	must(!prctl(PR_SET_PDEATHSIG, SIGKILL));
-	stress_work(crew->tally, worker, seed);
+	stress_work(crew->tally, crew->unit_bytes, worker, seed);
 	_exit(0);
 }
 
@@ -83,30 +91,37 @@ static void supervise(struct crew *crew, __u64 operations, __u64 moves)
 FIXTURE_VARIANT(stress)
 {
 	const char *params;
+	bool huge;
 };
 
-ARENA_FIXTURE(stress, pages(STRESS_ARENA_PAGES), variant->params);
+#define UNIT_BYTES (variant->huge ? HUGE_UNIT_BYTES : pages(1))
 
-#define STRATEGY(name, policy, defrag)                                                \
-	FIXTURE_VARIANT_ADD(stress, name)                                             \
-	{                                                                             \
-		"ask_timeout_ms=200 timeout_ms=2000 policy=" policy " defrag=" defrag \
+ARENA_FIXTURE(stress, STRESS_ARENA_UNITS *UNIT_BYTES, variant->params);
+
+#define STRATEGY(name, params, huge)                               \
+	FIXTURE_VARIANT_ADD(stress, name)                          \
+	{                                                          \
+		"ask_timeout_ms=200 timeout_ms=2000 " params, huge \
 	}
 
-STRATEGY(buddy, "address-ordered", "greedy");
-STRATEGY(exact, "tree-first-fit", "window");
+STRATEGY(buddy, "policy=address-ordered defrag=greedy", false);
+STRATEGY(exact, "policy=tree-first-fit defrag=window", false);
+STRATEGY(huge, "policy=tree-first-fit heap_huge=1", true);
 
 TEST_F_TIMEOUT(stress, no_block_is_lost_or_corrupted, A_DAY_S)
 {
 	struct crew crew = {
 		.tally = shared_memory(sizeof(*crew.tally)),
+		.unit_bytes = UNIT_BYTES,
 		.random_state = setting("STRESS_SEED", 1),
 	};
+	unsigned int share = variant->huge ? HUGE_SHARE : 1;
 
 	TH_LOG("seed %llu", crew.random_state);
 	for (unsigned int worker = 0; worker < STRESS_WORKERS; worker++)
 		hire(&crew, worker);
-	supervise(&crew, setting("STRESS_OPERATIONS", 3000), setting("STRESS_MOVES", 30));
+	supervise(&crew, setting("STRESS_OPERATIONS", 3000) / share,
+		  setting("STRESS_MOVES", 30) / share);
 	crew.tally->finish = true;
 	for (unsigned int worker = 0; worker < STRESS_WORKERS; worker++)
 		EXPECT_EQ(0, wait_for(crew.pids[worker]));
@@ -122,7 +137,8 @@ TEST_F_TIMEOUT(stress, no_block_is_lost_or_corrupted, A_DAY_S)
 	/* What is free must be in one piece, and zero. */
 	close(self->fd);
 	ASSERT_TRUE(arenas_are_whole());
-	alloc_filled(open_arena(0, O_RDWR), pages(STRESS_ARENA_PAGES), BUDDY_ARENA_PINNED);
+	EXPECT_EQ(sysfs("arena_bytes"), sysfs("largest_free_bytes"));
+	EXPECT_TRUE(free_memory_is_zero(open_arena(0, O_RDWR)));
 }
 
 TEST_HARNESS_MAIN

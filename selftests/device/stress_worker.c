@@ -3,12 +3,14 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include "stress.h"
+#include "urgency.h"
 
 #define SLOTS 14
-#define CONTRACT_BLOCK_PAGES 2
+#define CONTRACT_BLOCK_UNITS 2
 #define CONTRACT_SLOTS 4
 
 struct slot {
@@ -24,7 +26,7 @@ struct slot {
 
 static struct stress_tally *tally;
 static struct slot slots[SLOTS];
-static __u64 random_state;
+static __u64 unit, random_state;
 static __u32 usual_mobility;
 static bool has_contract;
 static int client, bell;
@@ -46,18 +48,21 @@ static bool is_refusal(int error)
 				 error == -EAGAIN || error == -E2BIG || error == -EDQUOT);
 }
 
+/* Here and below, the first page of each unit stands for the whole. */
 static void check_contents(const struct slot *slot)
 {
-	if (!holds(slot->block.data, slot->block.bytes, slot->pattern))
-		die("block %#llx of %llu bytes, last seen at %llu, is corrupt", slot->block.handle,
-		    slot->block.bytes, slot->block.offset);
+	for (__u64 at = 0; at < slot->block.bytes; at += unit)
+		if (!holds(slot->block.data + at, pages(1), slot->pattern + at))
+			die("block %#llx of %llu bytes, last seen at %llu, is corrupt",
+			    slot->block.handle, slot->block.bytes, slot->block.offset);
 	tally->checksums++;
 }
 
 static void write_contents(struct slot *slot)
 {
 	slot->pattern = (__u64)getpid() << 32 | below(~0U);
-	fill(slot->block.data, slot->block.bytes, slot->pattern);
+	for (__u64 at = 0; at < slot->block.bytes; at += unit)
+		fill(slot->block.data + at, pages(1), slot->pattern + at);
 }
 
 static void start_using(struct slot *slot)
@@ -67,8 +72,10 @@ static void start_using(struct slot *slot)
 			map_shared(slot->dmabuf, 0, slot->block.bytes, PROT_READ | PROT_WRITE);
 	else
 		map_block(client, &slot->block);
-	if (!is_zero(slot->block.data, slot->block.bytes))
-		die("new block %#llx at %llu is not zero", slot->block.handle, slot->block.offset);
+	for (__u64 at = 0; at < slot->block.bytes; at += unit)
+		if (!is_zero(slot->block.data + at, pages(1)))
+			die("new block %#llx at %llu is not zero", slot->block.handle,
+			    slot->block.offset);
 	write_contents(slot);
 }
 
@@ -138,11 +145,12 @@ static void handle_events(void)
 
 static struct buddy_arena_alloc random_request(void)
 {
-	__u32 most_pages = has_contract ? CONTRACT_BLOCK_PAGES : 1U << below(4);
+	__u32 most_units = has_contract ? CONTRACT_BLOCK_UNITS : 1U << below(4);
 	struct buddy_arena_alloc request = {
-		.size = 1 + below(pages(most_pages)),
-		.align_bytes = below(16) ? 0 : pages(2),
-		.max_move_bytes = below(16) ? 0 : pages(2),
+		.size = 1 + below(most_units * unit),
+		.align_bytes = below(16) ? 0 : 2 * unit,
+		.max_move_bytes = below(16) ? 0 : 2 * unit,
+		.flags = map_flags ? BUDDY_ARENA_ALLOC_HUGE : 0,
 		.mobility = below(8) ? usual_mobility : below(3),
 	};
 
@@ -172,7 +180,7 @@ static void allocate_one(struct slot *slot)
 	int error;
 
 	if (!may_block())
-		request.flags = below(4) ? BUDDY_ARENA_ALLOC_ASYNC : BUDDY_ARENA_ALLOC_NOWAIT;
+		request.flags |= below(4) ? BUDDY_ARENA_ALLOC_ASYNC : BUDDY_ARENA_ALLOC_NOWAIT;
 	error = call(client, BUDDY_ARENA_IOC_ALLOC, &request);
 	if (error && !is_refusal(error))
 		die("a request for %llu bytes failed with %d", request.size, error);
@@ -194,7 +202,7 @@ static void allocate_two(struct slot *pair)
 
 static void allocate_from_heap(struct slot *slot)
 {
-	__u64 bytes = pages(1 + below(4));
+	__u64 bytes = (1 + below(4)) * unit;
 	int dmabuf = heap_alloc(client, bytes);
 
 	must(dmabuf > 0 || dmabuf == -ENOMEM);
@@ -276,7 +284,8 @@ static void end_hold(void)
 
 static void start_hold(const struct slot *slot)
 {
-	hold.pipe = hold_in_pipe(slot->block.data, pages(1));
+	hold.pipe = map_flags ? hold_block(client, &slot->block, 0, pages(1)) :
+				hold_in_pipe(slot->block.data, pages(1));
 	hold.pattern = slot->pattern;
 }
 
@@ -305,7 +314,7 @@ static void operate(struct slot *slot)
 		toggle_pin(slot);
 	else if (has_handle && choice < 37 && !slot->dmabuf && !has_contract)
 		switch_to_dmabuf(slot);
-	else if (choice < 39 && !hold.pipe && !has_contract)
+	else if (choice < 39 && !hold.pipe && !has_contract && (has_handle || !map_flags))
 		start_hold(slot);
 	else
 		rewrite(slot);
@@ -325,16 +334,28 @@ static void wait_for_requests(void)
 
 static bool try_contract(void)
 {
-	int error = CALL(client, CONTRACT, contract, .max_block_bytes = pages(CONTRACT_BLOCK_PAGES),
-			 .max_live_bytes = pages(CONTRACT_SLOTS * CONTRACT_BLOCK_PAGES));
+	int error = CALL(client, CONTRACT, contract, .max_block_bytes = CONTRACT_BLOCK_UNITS * unit,
+			 .max_live_bytes = unit * CONTRACT_SLOTS * CONTRACT_BLOCK_UNITS,
+			 .flags = BUDDY_ARENA_CONTRACT_MIN_BLOCK, .min_block_bytes = unit);
 
 	must(!error || error == -ENOSPC || error == -EBUSY);
 	return !error;
 }
 
-void stress_work(struct stress_tally *shared, unsigned int worker, __u64 seed)
+/* A real-time worker soon comes round to its next change, so it starves nobody for long. */
+static void change_priority(void)
+{
+	static const int priorities[] = { PRIORITY_IDLE, 0, 0, 0, 0, 1, 1, 2, 3 };
+
+	set_priority(0, priorities[below(sizeof(priorities) / sizeof(*priorities))]);
+	must(!setpriority(PRIO_PROCESS, 0, (int)below(11) - 5));
+}
+
+void stress_work(struct stress_tally *shared, __u64 unit_bytes, unsigned int worker, __u64 seed)
 {
 	tally = shared;
+	unit = unit_bytes;
+	map_flags = unit > pages(1) ? BUDDY_ARENA_MAP_HUGE : 0;
 	random_state = seed;
 	usual_mobility = worker % 2 ? BUDDY_ARENA_AUTO : BUDDY_ARENA_ASK;
 	if (worker == 1)
@@ -344,6 +365,8 @@ void stress_work(struct stress_tally *shared, unsigned int worker, __u64 seed)
 	has_contract = !worker && try_contract();
 
 	while (!tally->finish) {
+		if (!below(8))
+			change_priority();
 		operate(&slots[below(has_contract ? CONTRACT_SLOTS : SLOTS)]);
 		tally->operations++;
 		handle_events();
