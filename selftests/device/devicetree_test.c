@@ -3,37 +3,13 @@
  * Arenas from reserved memory. Needs a guest with this test's two overlays. QEMU
  * models no cache, so this shows that each kind of mapping and sync works, not what it flushes.
  */
-#include <regex.h>
 #include <sys/syscall.h>
 #include <sys/uio.h>
 
 #include "fixture.h"
 
 #define GOOD_NODES 4
-
-#define SKIP_WITHOUT_OVERLAY()                                                  \
-	do {                                                                    \
-		SKIP_WITHOUT_MODULE();                                          \
-		if (access("/sys/firmware/devicetree/base/plain-arena", F_OK))  \
-			SKIP(return, "no test overlay; use make test T=arm64"); \
-	} while (0)
-
-static unsigned int count_arenas(void)
-{
-	unsigned int count = 0;
-
-	while (!access(sysfs_path(count, ""), F_OK))
-		count++;
-	return count;
-}
-
-static unsigned int arena_named(const char *name)
-{
-	for (unsigned int arena = 0; arena < count_arenas(); arena++)
-		if (!strcmp(sysfs_text_of(arena, "name"), name))
-			return arena;
-	die("no arena is named %s", name);
-}
+#define RAM_START 0x40000000
 
 FIXTURE(region)
 {
@@ -43,7 +19,7 @@ FIXTURE(region)
 
 FIXTURE_VARIANT(region)
 {
-	const char *label, *policy, *defrag;
+	const char *label, *source, *policy, *defrag;
 	__u64 phys, bytes;
 	bool no_map;
 	bool by_pfn; /* its mappings hide their pages from the kernel */
@@ -55,9 +31,10 @@ FIXTURE_VARIANT(region)
 		__VA_ARGS__               \
 	}
 
-REGION(plain, "plain", "address-ordered", "greedy", 0x60000000, 4 * MIB, false, false);
-REGION(reusable, "reusable", "tree-first-fit", "slide", 0x62000000, 32 * MIB, false, true);
-REGION(no_map, "no-map", "best-fit", "greedy", 0x64000000, 4 * MIB, true, true);
+REGION(plain, "plain", "region", "address-ordered", "greedy", 0x60000000, 4 * MIB, false, false);
+REGION(reusable, "reusable", "reusable", "tree-first-fit", "slide", 0x62000000, 32 * MIB, false,
+       true);
+REGION(no_map, "no-map", "no-map", "best-fit", "greedy", 0x64000000, 4 * MIB, true, true);
 
 static int open_named(const char *name, unsigned int *arena)
 {
@@ -69,13 +46,13 @@ static int open_named(const char *name, unsigned int *arena)
 
 FIXTURE_SETUP(region)
 {
-	SKIP_WITHOUT_OVERLAY();
+	SKIP_WITHOUT_NODE("plain-arena");
 	self->fd = open_named(variant->label, &self->arena);
 }
 
 FIXTURE_TEARDOWN_PARENT(region)
 {
-	EXPECT_TRUE(arenas_are_whole());
+	EXPECT_WHOLE();
 }
 
 TEST_F(region, is_as_its_node_says)
@@ -85,6 +62,7 @@ TEST_F(region, is_as_its_node_says)
 	EXPECT_EQ(variant->phys, info.phys);
 	EXPECT_EQ(variant->bytes, info.arena_bytes);
 	EXPECT_EQ(variant->no_map, !!(info.flags & BUDDY_ARENA_INFO_NO_PAGES));
+	EXPECT_STREQ(variant->source, sysfs_text_of(self->arena, "source"));
 	EXPECT_STREQ(variant->policy, info.policy);
 	EXPECT_STREQ(variant->defrag, info.defrag);
 }
@@ -171,20 +149,16 @@ TEST_F(region, is_mapped_uncached_only_if_no_map)
 	EXPECT_EQ(SIGBUS, write_signal(uncached));
 }
 
-static int error_of(int result)
-{
-	return result < 0 ? result : 0;
-}
-
 TEST_F(region, refuses_what_its_kind_cannot_do)
 {
 	struct block block = alloc_filled(self->fd, pages(1), BUDDY_ARENA_PINNED);
 	struct iovec range = { block.data, block.bytes };
 	int ends[2];
 
-	EXPECT_EQ(variant->no_map ? -EOPNOTSUPP : 0,
-		  error_of(export_block(self->fd, block.handle, O_RDWR)));
-	EXPECT_EQ(variant->no_map ? -EOPNOTSUPP : 0, error_of(heap_alloc(self->fd, 1)));
+	EXPECT_GE(export_block(self->fd, block.handle, O_RDWR), 0);
+	EXPECT_GE(heap_alloc(self->fd, 1), 0);
+	EXPECT_EQ(strcmp(variant->label, "reusable") ? -EOPNOTSUPP : 0,
+		  write_text(sysfs_path(self->arena, "lend_after_ms"), "3600000"));
 	ASSERT_EQ(0, pipe(ends));
 	EXPECT_EQ(variant->by_pfn ? -EFAULT : 0, vmsplice(ends[1], &range, 1, 0) < 0 ? -errno : 0);
 	EXPECT_EQ(-EINVAL, try_mmap(self->fd, mmap_offset_of(self->fd, block.handle), block.bytes,
@@ -217,43 +191,64 @@ UNLOADED_FIXTURE(nodes);
 
 TEST_F(nodes, wrong_ones_are_refused_with_a_reason)
 {
-	/* Patterns, since not every kernel has names for errors. */
 	static const char *const messages[] = {
 		"policy \"worst-fit\" is unknown",
 		"defragmenter \"slide\" does not suit",
-		"bad-no-region: error [^:]*: memory-region must name a node",
-		"bad-region: error [^:]*: memory-region must name a node",
-		"bad-twin0: error [^:]*: .* more than one arena",
-		"bad-twin1: error [^:]*: .* more than one arena",
+		"bad-no-region: .*memory-region must name a node",
+		"bad-region: .*memory-region must name a node",
+		"bad-twin0: .* more than one arena",
+		"bad-twin1: .* more than one arena",
 		"memory@65800000 must be 1 to",
 		"a reusable region must be a shared-dma-pool",
+		"bad-label: .*at most 31 bytes",
+		"bad-address: .*not in RAM",
+		"lend_after_ms needs .*reusable",
 	};
 	const char *text;
 	int log;
 
-	SKIP_WITHOUT_OVERLAY();
+	SKIP_WITHOUT_NODE("plain-arena");
 	log = log_open();
 	ASSERT_EQ(0, module_load("%s", ""));
 	text = log_read(log);
 	EXPECT_EQ(GOOD_NODES, count_arenas());
 	for (size_t i = 0; i < ARRAY_SIZE(messages); i++) {
-		regex_t pattern;
-
-		ASSERT_EQ(0, regcomp(&pattern, messages[i], REG_NEWLINE | REG_NOSUB));
-		EXPECT_EQ(0, regexec(&pattern, text, 0, NULL, 0))
-		TH_LOG("not logged: %s", messages[i]);
-		regfree(&pattern);
+		EXPECT_TRUE(matches(text, "%s", messages[i]));
 	}
 }
 
 TEST_F(nodes, come_before_arenas_from_parameters)
 {
-	SKIP_WITHOUT_OVERLAY();
+	SKIP_WITHOUT_NODE("plain-arena");
 	ASSERT_EQ(0, module_load("size=2M name=extra policy=knuth limit_handles=9"));
 	EXPECT_EQ(GOOD_NODES, arena_named("extra"));
 	EXPECT_STREQ("address-ordered", sysfs_text_of(arena_named("plain"), "policy"));
 	EXPECT_EQ(100, sysfs_of(arena_named("plain"), "max_blocks"));
 	EXPECT_EQ(9, sysfs_of(arena_named("plain"), "limit_handles"));
+}
+
+TEST_F(nodes, a_reusable_region_is_lent_and_comes_back_in_its_place)
+{
+	unsigned int arena;
+	int fd;
+
+	SKIP_WITHOUT_NODE("plain-arena");
+	fd = open_named("reusable", &arena);
+	EXPECT_EQ(600000, sysfs_of(arena, "lend_after_ms"));
+	ASSERT_EQ(0, write_text(sysfs_path(arena, "lend_after_ms"), "1"));
+	ASSERT_TRUE(eventually(sysfs_of(arena, "lent")));
+	EXPECT_EQ(0x62000000, alloc_filled(fd, MIB, BUDDY_ARENA_PINNED).phys);
+	EXPECT_EQ(1, sysfs_of(arena, "stats/take_backs"));
+}
+
+TEST_F(nodes, lending_what_is_not_reusable_fails_the_load)
+{
+	int log = log_open();
+
+	SKIP_WITHOUT_NODE("plain-arena");
+	EXPECT_NE(0, module_load("lend_after_ms=1"));
+	EXPECT_TRUE(matches(log_read(log), "lend_after_ms needs"));
+	EXPECT_EQ(0, count_arenas());
 }
 
 TEST_F(nodes, the_example_overlay_works)
@@ -262,13 +257,15 @@ TEST_F(nodes, the_example_overlay_works)
 	struct block frame;
 	int fd;
 
-	SKIP_WITHOUT_OVERLAY();
+	SKIP_WITHOUT_NODE("plain-arena");
 	fd = open_named("camera", &arena);
 	EXPECT_EQ(160 * MIB, info_of(fd).arena_bytes);
 	EXPECT_STREQ("tree-first-fit", sysfs_text_of(arena, "policy"));
 	frame = alloc_filled(fd, 3 * MIB, BUDDY_ARENA_PINNED);
 	EXPECT_EQ(frame.phys, physical_address(frame.data));
 	EXPECT_EQ(0, frame.phys % (2 * MIB));
+	/* Low, for every device and for a 32-bit kernel. */
+	EXPECT_LE(frame.phys + 160 * MIB, RAM_START + 512 * MIB);
 }
 
 TEST_HARNESS_MAIN
