@@ -42,6 +42,55 @@ TEST_F(contract, bad_terms)
 	EXPECT_EQ(pages(64), sysfs("free_bytes"));
 }
 
+static __s64 sign_with_smallest(int fd, __u64 max_live, __u64 max_block, __u64 min_block)
+{
+	struct buddy_arena_contract terms = { max_live, max_block, BUDDY_ARENA_CONTRACT_MIN_BLOCK,
+					      .min_block_bytes = min_block };
+
+	return call(fd, BUDDY_ARENA_IOC_CONTRACT, &terms) ?: (__s64)terms.set_aside_bytes;
+}
+
+/* With a smallest block of m, the bound is M (log (n / m) + 2) / 2. */
+TEST_F(contract, with_a_smallest_block_sets_less_aside)
+{
+	static const struct {
+		__u64 max_live, max_block, min_block, set_aside;
+	} cases[] = { { 16, 4, 1, 32 }, { 16, 4, 2, 24 }, { 16, 4, 4, 16 },
+		      { 16, 4, 3, 16 }, { 32, 8, 2, 64 }, { 64, 8, 8, 64 } };
+
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+		int fd = open_arena(0, O_RDWR);
+
+		EXPECT_EQ(pages(cases[i].set_aside),
+			  sign_with_smallest(fd, pages(cases[i].max_live),
+					     pages(cases[i].max_block), pages(cases[i].min_block)));
+		EXPECT_EQ(pages(cases[i].set_aside), sysfs("contract_bytes"));
+		close(fd);
+		ASSERT_TRUE(eventually(sysfs("free_bytes") == pages(64)));
+	}
+	EXPECT_EQ(-EINVAL, sign_with_smallest(self->fd, pages(16), pages(4), 0));
+	EXPECT_EQ(-EINVAL, sign_with_smallest(self->fd, pages(16), pages(4), pages(8)));
+	EXPECT_EQ(-EINVAL, CALL(self->fd, CONTRACT, contract, pages(16), pages(4),
+				.min_block_bytes = pages(2)));
+}
+
+TEST_F(contract, a_request_below_the_smallest_block_counts_as_one)
+{
+	struct block blocks[4];
+
+	ASSERT_EQ(pages(24), sign_with_smallest(self->fd, pages(16), pages(8), pages(4)));
+	for (int i = 0; i < 4; i++)
+		blocks[i] = alloc_filled(self->fd, 1, BUDDY_ARENA_PINNED);
+	EXPECT_EQ(-ERANGE, TRY_ALLOC(self->fd, .size = 1));
+
+	/* The worst case: each of the first two chunks keeps one block. */
+	ASSERT_EQ(0, free_block(self->fd, blocks[1].handle));
+	ASSERT_EQ(0, free_block(self->fd, blocks[3].handle));
+	alloc_filled(self->fd, pages(8), BUDDY_ARENA_PINNED);
+	EXPECT_EQ(-ERANGE, TRY_ALLOC(self->fd, .size = 1));
+	EXPECT_TRUE(is_intact(&blocks[0]) && is_intact(&blocks[2]));
+}
+
 TEST_F(contract, is_refused_at_once_when_there_is_no_room)
 {
 	int fd = open_arena(0, O_RDWR);
@@ -199,7 +248,7 @@ FIXTURE_SETUP(adversary)
 
 FIXTURE_TEARDOWN_PARENT(adversary)
 {
-	EXPECT_TRUE(arenas_are_whole());
+	EXPECT_WHOLE();
 }
 
 /* NOWAIT turns any wait or move into a failure. The rival is kept busy throughout. */
@@ -232,26 +281,47 @@ static __u64 thin_out(int fd, struct block *blocks, unsigned int count, __u64 ch
 	return freed;
 }
 
-TEST_F(adversary, doubling_needs_all_that_was_set_aside_and_no_more)
+/* Fills the contract with each size in turn, after thinning out. Returns the pages that it took. */
+static unsigned int double_up(FIXTURE_DATA(adversary) * self, __u64 smallest_bytes)
 {
 	static struct block blocks[2 * MAX_LIVE];
 	bool used[(SET_ASIDE + REST) / MAX_BLOCK] = {};
 	unsigned int count = 0, chunks_used = 0;
 	__u64 live = 0;
 
-	for (__u64 bytes = pages(1); bytes <= pages(MAX_BLOCK); bytes *= 2) {
+	for (__u64 bytes = smallest_bytes; bytes <= pages(MAX_BLOCK); bytes *= 2) {
 		live -= thin_out(self->fd, blocks, count, bytes);
 		for (; live + bytes <= pages(MAX_LIVE); live += bytes) {
 			blocks[count] = demand(self, bytes);
 			used[blocks[count++].offset / pages(MAX_BLOCK)] = true;
 		}
-		EXPECT_EQ(-ERANGE, TRY_ALLOC(self->fd, .size = bytes));
+		must(TRY_ALLOC(self->fd, .size = bytes) == -ERANGE);
 	}
 	for (size_t i = 0; i < ARRAY_SIZE(used); i++)
 		chunks_used += used[i];
-	EXPECT_EQ(SET_ASIDE, chunks_used * MAX_BLOCK);
+	return chunks_used * MAX_BLOCK;
+}
+
+TEST_F(adversary, doubling_needs_all_that_was_set_aside_and_no_more)
+{
+	EXPECT_EQ(SET_ASIDE, double_up(self, pages(1)));
 	EXPECT_FALSE(readable(self->fd, 0));
 	EXPECT_GT(counted("moved_blocks"), 0);
+}
+
+TEST_F(adversary, so_does_doubling_from_a_smallest_block)
+{
+	const unsigned int set_aside = MAX_LIVE * (3 + 2) / 2;
+	int fd = open_as(NOBODY - 1);
+
+	/* The rival rests while one contract takes the other's place. */
+	peer_end(&self->rival, NULL);
+	close(self->fd);
+	ASSERT_TRUE(eventually(!sysfs("contracts")));
+	ASSERT_EQ(pages(set_aside),
+		  sign_with_smallest(fd, pages(MAX_LIVE), pages(MAX_BLOCK), pages(MAX_BLOCK >> 3)));
+	self->fd = fd;
+	EXPECT_EQ(set_aside, double_up(self, pages(MAX_BLOCK >> 3)));
 }
 
 TEST_F(adversary, the_trace_that_beats_best_fit_is_served)

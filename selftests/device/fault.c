@@ -37,6 +37,11 @@ bool fault_prepare(void)
 	return true;
 }
 
+void fault_spare_pages(void)
+{
+	must(!write_text(DEBUGFS "fail_page_alloc/min-order", "100"));
+}
+
 void fault_arm(unsigned int nth)
 {
 	char text[16];

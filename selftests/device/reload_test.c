@@ -27,7 +27,7 @@ FIXTURE_SETUP(reload)
 
 FIXTURE_TEARDOWN_PARENT(reload)
 {
-	EXPECT_EQ(0, module_unload());
+	EXPECT_UNLOADS();
 }
 
 /* How many of the watched pages have been freed. */

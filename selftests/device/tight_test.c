@@ -18,7 +18,7 @@ FIXTURE_SETUP(tight)
 
 FIXTURE_TEARDOWN_PARENT(tight)
 {
-	EXPECT_TRUE(arenas_are_whole());
+	EXPECT_WHOLE();
 }
 
 struct buffer {
@@ -143,6 +143,9 @@ TEST_F(tight, ffmpeg_runs_in_exactly_its_peak)
 	EXPECT_EQ(6595, counted("served"));
 	EXPECT_EQ(sysfs("arena_bytes"), sysfs("peak_live_bytes"));
 	EXPECT_GT(counted("moved_blocks"), 0);
+	if (pages(1) == 4096) {
+		EXPECT_LT(counted("moved_bytes"), counted("granted_bytes") / 5);
+	}
 }
 
 TEST_F(tight, the_camera_runs_in_exactly_its_peak)
@@ -154,14 +157,14 @@ TEST_F(tight, the_camera_runs_in_exactly_its_peak)
 	EXPECT_GT(counted("moved_blocks"), 0);
 }
 
-TEST_F(tight, with_a_twentieth_to_spare_the_camera_moves_under_a_twentieth)
+TEST_F(tight, with_a_twentieth_to_spare_the_camera_moves_under_1_5_percent)
 {
 	if (pages(1) != 4096)
 		SKIP(return, "the figure is for pages of 4 KiB");
 	arena_provide(of_peak(CAMERA, 105), TIGHT);
 	replay(CAMERA, obtain_movable);
 	EXPECT_EQ(2000, counted("served"));
-	EXPECT_LT(counted("moved_bytes"), counted("granted_bytes") / 20);
+	EXPECT_LT(counted("moved_bytes"), counted("granted_bytes") * 15 / 1000);
 }
 
 TEST_F(tight, with_small_blocks_at_the_top_the_camera_fits_that_pinned)
