@@ -120,7 +120,7 @@ bool ba_planner_sync(struct ba_planner *planner, struct ba_map *map);
  */
 const struct ba_plan *ba_plan_make(struct ba_planner *planner, u32 granules, u32 flags);
 
-/* Whether the last ba_plan_make() gave up for &ba_planner_config.abandon, and so refused nothing. */
+/* Whether the last ba_plan_make() gave up for &ba_planner_config.abandon, and did not refuse. */
 bool ba_plan_abandoned(const struct ba_planner *planner);
 
 /* The next range that the plan needs and saw free. Each costs ba_take() a logarithmic time. */

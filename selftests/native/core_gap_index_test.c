@@ -8,7 +8,10 @@
 
 static const u32 arena_sizes[] = { 5, 64, 127, 128, 700, 4096, 4161 };
 
-/* slide leaves the mirror's stale leaves alone, so the test can have an index of its own follow them. */
+/*
+ * slide leaves the mirror's stale leaves alone, so the test can have an index of its own follow
+ * them.
+ */
 struct scene {
 	struct rig *rig;
 	struct ba_gap_index gaps;

@@ -88,7 +88,9 @@ TEST(among_many_gaps_window_serves_whatever_sliding_would)
 	EXPECT_GT(refused, 100);
 }
 
-/* Fixed pairs and single gaps take turns, but for one run of @granules gaps. No gap holds a pair. */
+/*
+ * Fixed pairs and single gaps take turns, but for one run of @granules gaps. No gap holds a pair.
+ */
 static void hide_run(struct rig *rig, u32 first_pair, u32 granules)
 {
 	for (u32 pair = 0; 3 * pair + 2 <= rig->config.arena.granules; pair++)
@@ -146,8 +148,8 @@ static bool same_plans(const struct ba_plan *a, const struct ba_plan *b)
 }
 
 /*
- * The flag is read after a fixed amount of work, so arenas of many sizes have it read at every stage
- * of a plan. Returns whether this plan was long enough.
+ * The flag is read after a fixed amount of work, so arenas of many sizes have it read at every
+ * stage of a plan. Returns whether this plan was long enough.
  */
 static bool abandon_once(const char *policy, const char *defrag, u32 granules)
 {

@@ -5,9 +5,14 @@
 
 #include "mirror.h"
 
-#define BA_DEFRAG(name) extern const struct ba_defrag ba_##name;
+/* Each defragmenter is declared in one breath with the table of them all. */
+/* clang-format off */
+#define BA_DEFRAG(name) ba_##name,
+extern const struct ba_defrag
 #include "list.h"
+	*const ba_defrags[];
 #undef BA_DEFRAG
+/* clang-format on */
 
 /* A request, rounded. For a buddy policy @align_order is at least the block's order. */
 struct ba_request {
@@ -83,8 +88,8 @@ static inline bool ba_plan_turn(struct ba_planner *planner)
 }
 
 /*
- * The turns, up to @most, that a search may take in the hope of not copying @granules. Copying a page
- * takes as many instructions as about five turns.
+ * The turns, up to @most, that a search may take in the hope of not copying @granules. Copying a
+ * page takes as many instructions as about five turns.
  */
 static inline u32 ba_turns_worth(u32 granules, u32 most)
 {

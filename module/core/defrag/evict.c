@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
  * Blocks are placed largest first, each in the tightest gap, or else in a span that is emptied for
- * it in turn. Meanwhile the mirror shows every place that is spoken for, and every block that has to
- * leave, as fixed. So no block moves twice, and no two places overlap.
+ * it in turn. Meanwhile the mirror shows every place that is spoken for, and every block that has
+ * to leave, as fixed. So no block moves twice, and no two places overlap.
  *
  * A block is placed before those that make way for it, and so the copies run in the opposite order.
  */

@@ -64,7 +64,7 @@ static inline u32 edge_below(const struct ba_mirror *mirror, u32 index)
 	return (index << BA_LEAF_ORDER) + ba_log2_64(leaf->used) + 1 + leaf->overhang;
 }
 
-/* The classes of the gaps that end at @ends, each of which follows a block of @leaf. Adds to @count. */
+/* The classes of the gaps that follow a block of @leaf and end at @ends. Adds them to @count. */
 static inline u64 inner_classes(const struct ba_leaf *leaf, u64 ends, u32 *count)
 {
 	u64 singles = ends & leaf->used << 2, sizes = 0, starts;
@@ -129,10 +129,10 @@ bool ba_gaps_refresh(struct ba_gap_index *gaps)
 			ba_plan_turn(planner);
 			index_leaf(gaps, index);
 			/* The gap after a leaf's last block belongs to a later leaf. */
-			if (set.members ? ba_leaf_set_lowest(set) > index + 1 : index < last_leaf)
-				index_leaf(gaps,
-					   ba_min(ba_bitmap_next(&mirror->occupied, index + 1),
-						  last_leaf));
+			if (set.members ? ba_leaf_set_lowest(set) == index + 1 : index == last_leaf)
+				continue;
+			index = ba_bitmap_next(&mirror->occupied, index + 1);
+			index_leaf(gaps, ba_min(index, last_leaf));
 		}
 	}
 	gaps->left = gaps->classes[1];
@@ -161,7 +161,7 @@ static u32 next_leaf(const struct ba_gap_index *gaps, u32 index, u32 class)
 }
 
 /* The lowest gap of @class that ends after @offset, if there is one. */
-static ba_inline struct ba_range next_gap(const struct ba_gap_index *gaps, u32 class, u32 offset)
+static inline struct ba_range next_gap(const struct ba_gap_index *gaps, u32 class, u32 offset)
 {
 	const struct ba_mirror *mirror = &gaps->planner->mirror;
 	u64 wanted = ~1ULL << (offset & 63);
@@ -185,7 +185,7 @@ static ba_inline struct ba_range next_gap(const struct ba_gap_index *gaps, u32 c
 	return BA_NO_RANGE;
 }
 
-static ba_inline struct ba_range first_gap(struct ba_gap_index *gaps, u32 class)
+static inline struct ba_range first_gap(struct ba_gap_index *gaps, u32 class)
 {
 	struct ba_range gap = next_gap(gaps, class, gaps->after[class]);
 
@@ -247,7 +247,7 @@ static void add_gap(struct ba_gap_index *gaps, u32 start, u32 end)
 }
 
 /* Make each run of @bits a fixed block of leaf @index. */
-static ba_inline void fill_bits(struct ba_gap_index *gaps, u32 index, u64 bits)
+static inline void fill_bits(struct ba_gap_index *gaps, u32 index, u64 bits)
 {
 	struct ba_mirror *mirror = &gaps->planner->mirror;
 	struct ba_leaf *leaf = &mirror->leaves[index];
@@ -264,8 +264,7 @@ static ba_inline void fill_bits(struct ba_gap_index *gaps, u32 index, u64 bits)
 	leaf->fixed |= starts;
 }
 
-static ba_inline void fill_part(struct ba_gap_index *gaps, struct ba_range gap,
-				struct ba_range part)
+static inline void fill_part(struct ba_gap_index *gaps, struct ba_range gap, struct ba_range part)
 {
 	u32 index = part.offset >> BA_LEAF_ORDER, end = (part.offset & 63) + part.granules;
 
@@ -293,24 +292,21 @@ static inline u32 fill_exactly_nearby(struct ba_gap_index *gaps, u32 granules)
 	return (index << BA_LEAF_ORDER) + ba_ctz64(bits);
 }
 
-static ba_noinline u32 fill_tightest(struct ba_gap_index *gaps, struct ba_request request)
-{
-	struct ba_range gap = ba_gaps_tightest(gaps, request, LOOKS);
-	u32 offset = ba_align_up(gap.offset, request.align_order);
-
-	if (!gap.granules)
-		return BA_NONE;
-	fill_part(gaps, gap, ba_range(offset, request.granules));
-	return offset;
-}
-
 u32 ba_gaps_place(struct ba_gap_index *gaps, struct ba_request request)
 {
 	u32 offset = BA_NONE;
+	struct ba_range gap;
 
 	if (request.granules <= EXACT_CLASSES && !request.align_order)
 		offset = fill_exactly_nearby(gaps, request.granules);
-	return offset != BA_NONE ? offset : fill_tightest(gaps, request);
+	if (offset != BA_NONE)
+		return offset;
+	gap = ba_gaps_tightest(gaps, request, LOOKS);
+	if (!gap.granules)
+		return BA_NONE;
+	offset = ba_align_up(gap.offset, request.align_order);
+	fill_part(gaps, gap, ba_range(offset, request.granules));
+	return offset;
 }
 
 void ba_gaps_fill(struct ba_gap_index *gaps, struct ba_range range)

@@ -2,9 +2,9 @@
 /*
  * The gaps between a mirror's blocks, by size.
  *
- * Sizes fall into 64 classes, and a binary tree over the leaves has a word for the classes below each
- * node. A gap belongs to the leaf of the block that ends it. So the index keeps nothing for each gap,
- * and is quick to build.
+ * Sizes fall into 64 classes, and a binary tree over the leaves has a word for the classes below
+ * each node. A gap belongs to the leaf of the block that ends it. So the index keeps nothing for
+ * each gap, and is quick to build.
  *
  * To try a plan out, a defragmenter can fill gaps with fixed blocks, and then empty them all again.
  */

@@ -47,7 +47,9 @@ u32 ba_emptiest_chunk(struct ba_evacuation *ev, u32 order)
 {
 	u32 offset = BA_NONE;
 
-	/* Costs only rise during a search, so the next chunk as cheap as the last is the emptiest. */
+	/*
+	 * Costs only rise during a search, so the next chunk as cheap as the last is the emptiest.
+	 */
 	if (ev->search.order == order)
 		offset = ba_chunks_after(&ev->chunks, ev->search.offset, order, ev->search.cost);
 	if (offset == BA_NONE) {

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0-only OR MIT */
 /*
- * greedy's way of making room in a buddy arena, for the defragmenters that only choose other chunks.
+ * greedy's way of making room in a buddy arena, for defragmenters that choose other chunks.
  *
  * The blocks that a chunk holds are smaller than it, and each needs a chunk in turn. Serving the
  * largest first means that none lands in a chunk that is emptied later, so no block moves twice.

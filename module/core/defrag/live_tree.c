@@ -54,7 +54,7 @@ static u32 node_cost(const struct ba_chunks *chunks, u32 node, u32 order)
 }
 
 /* The sum of each aligned field of 2^@order bits, in that field. */
-static ba_inline u64 field_sums(u64 bits, u32 order)
+static inline u64 field_sums(u64 bits, u32 order)
 {
 	if (order > 0)
 		bits -= bits >> 1 & 0x5555555555555555ULL;
@@ -123,8 +123,11 @@ static inline u32 least_of_few(u64 sums, u64 usable, u32 order)
 		16);
 }
 
-/* One order's part of a leaf's floors. It narrows @usable from the halves of its chunks to those. */
-static ba_inline u64 floors_of_order(u64 used, u64 *usable, u32 order)
+/*
+ * One order's part of a leaf's floors. @usable has the starts of the chunks one order smaller that
+ * have nothing barred, and is brought up to this order.
+ */
+static inline u64 floors_of_order(u64 used, u64 *usable, u32 order)
 {
 	u64 sums = field_sums(used, order);
 	u32 size = 1U << order, least;
@@ -152,9 +155,10 @@ static inline void update_leaf(struct ba_chunks *chunks, u32 index)
 {
 	const struct ba_leaf *leaf = &chunks->planner->mirror.leaves[index];
 	struct ba_chunk_node *node = &chunks->nodes[chunks->first_leaf + index];
+	u64 barred = node->reserved ? ~0ULL : barred_in(chunks, index);
 
 	node->weight = ba_leaf_live(leaf) + (leaf->fixed ? FIXED_WEIGHT : 0);
-	node->floors = node->reserved ? ~0ULL : leaf_floors(leaf->used, barred_in(chunks, index));
+	node->floors = leaf_floors(leaf->used, barred);
 	node->fresh = 0;
 }
 

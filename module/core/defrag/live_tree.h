@@ -3,9 +3,9 @@
  * The live memory in every aligned chunk of a buddy arena, for finding the emptiest of an order.
  *
  * A binary tree over the mirror's leaves holds the sums, and for each order the least cost below
- * each node. The orders that are smaller than a leaf share one word, and are worked out together for
- * each changed leaf. For a larger order, a search recomputes the nodes above a change. So the work
- * follows the changes, not the size of the arena.
+ * each node. The orders that are smaller than a leaf share one word, and are worked out together
+ * for each changed leaf. For a larger order, a search recomputes the nodes above a change. So the
+ * work follows the changes, not the size of the arena.
  */
 #ifndef BA_LIVE_TREE_H
 #define BA_LIVE_TREE_H
@@ -36,7 +36,8 @@ struct ba_chunk_node {
  * @first_leaf: the node of leaf 0
  * @nodes: the sums
  * @reserved: for each leaf, the granules in smaller chunks that a plan has
- * @least: for each order from a leaf's up, and each node that is no smaller, the least cost of a chunk in it
+ * @least: for each order from a leaf's up, and each node that is no smaller, the least cost of a
+ *	chunk in it
  */
 struct ba_chunks {
 	struct ba_planner *planner;
@@ -72,7 +73,9 @@ u32 ba_chunks_first(const struct ba_chunks *chunks, u32 order, u32 cost);
  */
 u32 ba_chunks_next(const struct ba_chunks *chunks, u32 offset, u32 order, u32 cost);
 
-/* The same from the end of @last, the chunk that it found before. This need not start at the root. */
+/*
+ * The same from the end of @last, the chunk that it found before. This need not start at the root.
+ */
 u32 ba_chunks_after(const struct ba_chunks *chunks, u32 last, u32 order, u32 cost);
 
 /* The granules of the leaf at @offset that are neither used nor reserved. */
@@ -81,7 +84,9 @@ struct ba_vacancies {
 	u64 bits;
 };
 
-/* The first leaf that has any, after the one found @last, or BA_NONE at first. There must be one. */
+/*
+ * The first leaf that has any, after the one found @last, or BA_NONE at first. There must be one.
+ */
 struct ba_vacancies ba_chunks_vacancies(const struct ba_chunks *chunks, u32 last);
 
 #endif

@@ -51,7 +51,7 @@ void ba_map_add(struct ba_map *map, struct ba_range block, u32 align_order, bool
 	struct ba_leaf *leaf = &map->leaves[index];
 
 	ba_assert(ba_align_down(block.offset, align_order) == block.offset);
-	if (ba_unlikely(align_order))
+	if (align_order)
 		keep_alignment(leaf, block.offset & 63, align_order);
 	if (!movable)
 		leaf->fixed |= ba_bit(block.offset);

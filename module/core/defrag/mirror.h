@@ -69,7 +69,7 @@ static inline u32 ba_block_end(struct ba_block block)
 	return block.offset + block.granules;
 }
 
-static ba_inline struct ba_block ba_leaf_block(const struct ba_leaf *leaf, u32 offset)
+static inline struct ba_block ba_leaf_block(const struct ba_leaf *leaf, u32 offset)
 {
 	u32 bit = offset & 63;
 	u64 stops = (leaf->starts | ~leaf->used) >> 1 >> bit;
@@ -105,12 +105,12 @@ static inline struct ba_walk ba_walk_from(const struct ba_mirror *mirror, u32 of
 	return (struct ba_walk){ leaf, leaf->starts & ~0ULL << (offset & 63), offset & ~63U };
 }
 
-static ba_inline struct ba_block ba_walk_next(const struct ba_mirror *mirror, struct ba_walk *walk)
+static inline struct ba_block ba_walk_next(const struct ba_mirror *mirror, struct ba_walk *walk)
 {
 	u32 offset;
 
 	ba_step(mirror);
-	if (ba_unlikely(!walk->starts)) {
+	if (!walk->starts) {
 		u32 index = ba_bitmap_next(&mirror->occupied, (walk->base >> BA_LEAF_ORDER) + 1);
 
 		if (index == BA_NONE)
@@ -123,7 +123,7 @@ static ba_inline struct ba_block ba_walk_next(const struct ba_mirror *mirror, st
 }
 
 /* The first block of such a walk. */
-static ba_inline struct ba_block ba_mirror_next(const struct ba_mirror *mirror, u32 offset)
+static inline struct ba_block ba_mirror_next(const struct ba_mirror *mirror, u32 offset)
 {
 	struct ba_walk walk = ba_walk_from(mirror, offset);
 

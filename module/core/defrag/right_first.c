@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 /*
- * right-first: fill each free block, from the bottom, with the highest live blocks above it that fit.
+ * right-first: fill each free block, from the bottom, with the highest live blocks above it that
+ * fit.
  *
  * Cost: O(log N) for each block and each free block.
  */

@@ -24,8 +24,8 @@ static inline u64 walls_in(const struct search *search, const struct ba_leaf *le
 }
 
 /*
- * The first gap from @at on, which is an edge of a block or of the arena. Past the last comes a walled
- * one of no size, at the arena's end.
+ * The first gap from @at on, which is an edge of a block or of the arena. Past the last comes a
+ * walled one of no size, at the arena's end.
  */
 static ba_inline struct gap next_gap(const struct search *search, u32 at)
 {
@@ -54,11 +54,14 @@ static ba_inline struct gap next_gap(const struct search *search, u32 at)
 }
 
 /*
- * Find the shortest run that starts with each gap from the edge @from to before @limit, by moving both
- * of its ends upwards. Once there is a run, stop at turn @deadline.
+ * Find the shortest run that starts with each gap from the edge @from to before @limit, by moving
+ * both of its ends upwards. Once there is a run, stop at turn @deadline.
  */
 static void scan(struct search *search, u32 from, u32 limit, u64 deadline)
 {
+	const struct ba_mirror *mirror = &search->planner->mirror;
+	/* The free granules that a run can leave out. */
+	u32 spare = mirror->granules - mirror->live - search->request.granules;
 	u32 align_mask = (1U << search->request.align_order) - 1;
 	struct gap first = next_gap(search, from), last = first;
 	u32 free_granules = first.end - first.start;
@@ -81,6 +84,9 @@ static void scan(struct search *search, u32 from, u32 limit, u64 deadline)
 		}
 		if (live < search->best.live)
 			search->best = (struct ba_run){ first.start, live };
+		if (first.end - first.start > spare)
+			return;
+		spare -= first.end - first.start;
 		free_granules -= first.end - first.start;
 		first = next_gap(search, first.end);
 		if (!free_granules) {
@@ -171,13 +177,12 @@ struct ba_run ba_lightest_run(struct ba_gap_index *gaps, struct ba_request reque
 	struct search search = { gaps->planner, request, aligned_stay, { BA_NONE, live_below } };
 	u32 end = gaps->planner->mirror.granules;
 
-	if (!ba_gaps_refresh(gaps))
-		return search.best;
 	if (ba_gaps_are_few(gaps)) {
 		scan(&search, 0, end, ~0ULL);
 		return search.best;
 	}
-	scan_near_largest_gaps(&search, gaps);
+	if (ba_gaps_refresh(gaps))
+		scan_near_largest_gaps(&search, gaps);
 	if (search.best.live == BA_NONE)
 		scan(&search, first_roomy_stretch(&search), end, 0);
 	return search.best;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only OR MIT
 #include "spans.h"
 
+/* The most that a search earns by the size of what it may save. */
 #define MOST_TURNS 1024
 
 /* How long to look for a first span, beyond the turns that a request's size earns. */
@@ -10,7 +11,6 @@
  * struct search - a look for spans
  * @planner: whose mirror it reads
  * @request: what they are for
- * @too_large: a gap for a block of this size would hold the request itself, at any alignment
  * @largest_gap: or one of its class
  * @spans: the cheapest so far
  * @count: how many
@@ -21,7 +21,6 @@
 struct search {
 	struct ba_planner *planner;
 	struct ba_request request;
-	u32 too_large;
 	u32 largest_gap;
 	struct ba_span *spans;
 	u32 count;
@@ -58,7 +57,16 @@ static void consider(struct search *search, struct ba_span span)
 			search->least_deadline + ba_turns_worth(span.live / 3, MOST_TURNS);
 }
 
-/* Add the blocks of @walk that reach into @span. Returns the first that does not, or cannot move. */
+/* It is no use moving a block if any place for it would hold the request itself. */
+static inline bool stays(struct ba_block block, struct ba_request request)
+{
+	if (block.fixed || block.granules < request.granules)
+		return block.fixed;
+	return block.align_order >= request.align_order ||
+	       block.granules - request.granules >= (1U << request.align_order) - 1;
+}
+
+/* Add the blocks of @walk that reach into @span. Returns the first that does not, or that stays. */
 static struct ba_block take_in(const struct search *search, struct ba_span *span,
 			       struct ba_walk walk)
 {
@@ -67,8 +75,8 @@ static struct ba_block take_in(const struct search *search, struct ba_span *span
 	struct ba_span sum = *span;
 	struct ba_block block;
 
-	while ((block = ba_walk_next(&planner->mirror, &walk)).offset < end && !block.fixed &&
-	       block.granules < search->too_large && ba_plan_turn(planner)) {
+	while ((block = ba_walk_next(&planner->mirror, &walk)).offset < end &&
+	       !stays(block, search->request) && ba_plan_turn(planner)) {
 		sum.live += block.granules;
 		sum.cost += cost_of(search, block.granules);
 	}
@@ -76,7 +84,7 @@ static struct ba_block take_in(const struct search *search, struct ba_span *span
 	return (struct ba_block){ .offset = block.offset, .granules = block.granules };
 }
 
-/* Move @span up past its first block, which follows @edge. Returns the edge that its blocks follow then. */
+/* Move @span up past its first block, which follows @edge. Returns its new such edge. */
 static u32 shift(const struct search *search, struct ba_span *span, u32 edge)
 {
 	const struct ba_mirror *mirror = &search->planner->mirror;
@@ -94,8 +102,8 @@ static u32 shift(const struct search *search, struct ba_span *span, u32 edge)
 }
 
 /*
- * The spans that start from the edge @start up to @last. Only those that start as soon after a block
- * as they can matter, since any other holds no more when it is shifted down.
+ * The spans that start from the edge @start up to @last. Only those that start as soon after a
+ * block as they can matter, since any other holds no more when it is shifted down.
  */
 static void scan(struct search *search, u32 start, u32 last)
 {
@@ -141,7 +149,6 @@ u32 ba_find_spans(struct ba_gap_index *gaps, struct ba_request request, u32 leas
 	struct search search = {
 		.planner = planner,
 		.request = request,
-		.too_large = request.granules + (1U << request.align_order) - 1,
 		.largest_gap = gap.granules,
 		.spans = spans,
 		.most = most,
@@ -153,10 +160,12 @@ u32 ba_find_spans(struct ba_gap_index *gaps, struct ba_request request, u32 leas
 	for (; gap.granules; gap = ba_gaps_next_largest(gaps, gap)) {
 		u32 lowest = ba_end(gap) - ba_min(ba_end(gap), request.granules);
 		u32 highest = ba_align_up(gap.offset, request.align_order);
+		u64 began = planner->turns;
 
 		scan(&search, ba_mirror_edge(mirror, ba_align_down(lowest, request.align_order)),
 		     ba_min(highest, mirror->granules - request.granules));
-		if (!ba_plan_turn(planner) || planner->turns >= search.deadline)
+		/* The next gap is likely to take as long. */
+		if (!ba_plan_turn(planner) || 2 * planner->turns - began >= search.deadline)
 			break;
 	}
 	return search.count;
