@@ -8,7 +8,7 @@
 #include "bench.h"
 #include "core/plan.h"
 
-/* The least of these is one that no interrupt fell into, if a plan is short enough to fit. */
+/* The least of these is one that no interrupt fell into, if a plan is short enough for that. */
 #define REPEATS 3
 
 struct scene {
@@ -60,11 +60,8 @@ static int measure(struct scene *scene, struct bench_plan *args)
 {
 	const struct ba_plan *plan;
 
-	args->first_ns = U64_MAX;
-	args->again_ns = U64_MAX;
-	args->copy_ns = U64_MAX;
 	plan = timed_plan(scene, args->request_pages, &args->first_ns);
-	for (int i = 0; plan && i < REPEATS; i++) {
+	if (plan) {
 		args->moved_pages = plan->moved_granules;
 		timed_copies(scene, plan, &args->copy_ns);
 		touch_moved_blocks(scene, plan);
@@ -111,7 +108,12 @@ int bench_plan(struct bench_plan *args)
 	map_metadata = kvmalloc(ba_map_bytes(args->arena_pages), GFP_KERNEL);
 	planner_metadata = kvmalloc(ba_planner_bytes(&config), GFP_KERNEL);
 	scene.scratch = kvcalloc(2 * args->request_pages, PAGE_SIZE, GFP_KERNEL);
-	if (map_metadata && planner_metadata && scene.scratch) {
+	if (map_metadata && planner_metadata && scene.scratch)
+		err = 0;
+	args->first_ns = U64_MAX;
+	args->again_ns = U64_MAX;
+	args->copy_ns = U64_MAX;
+	for (int i = 0; !err && i < REPEATS; i++) {
 		scene.map = ba_map_init(map_metadata, args->arena_pages);
 		scene.planner = ba_planner_init(planner_metadata, &config);
 		err = fill_map(scene.map, args) ?: measure(&scene, args);
