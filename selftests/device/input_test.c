@@ -17,10 +17,12 @@ struct command {
 };
 
 static const struct command all_commands[] = {
-	COMMAND(INFO),  COMMAND(ALLOC), COMMAND(FREE),     COMMAND(MAP),
-	COMMAND(QUERY), COMMAND(PIN),   COMMAND(UNPIN),    COMMAND(EVENTFD),
-	COMMAND(REPLY), COMMAND(NAME),  COMMAND(EXPORT),   COMMAND(CONFIGURE),
-	COMMAND(LIST),  COMMAND(SYNC),  COMMAND(CONTRACT), COMMAND(ALLOC_BATCH),
+	COMMAND(INFO),       COMMAND(ALLOC),   COMMAND(FREE),     COMMAND(MAP),
+	COMMAND(QUERY),      COMMAND(PIN),     COMMAND(UNPIN),    COMMAND(EVENTFD),
+	COMMAND(REPLY),      COMMAND(NAME),    COMMAND(EXPORT),   COMMAND(CONFIGURE),
+	COMMAND(LIST),       COMMAND(SYNC),    COMMAND(CONTRACT), COMMAND(ALLOC_BATCH),
+	COMMAND(TAKE_BACK),  COMMAND(PUBLISH), COMMAND(OPEN),     COMMAND(REMOVE),
+	COMMAND(LIST_NAMES), COMMAND(BIND),    COMMAND(UNBIND),
 };
 
 FIXTURE(input)
@@ -58,6 +60,9 @@ static bool uses_give(int fd, __u64 handle, int error)
 		reply(fd, handle, BUDDY_ARENA_ACCEPT),
 		CALL(fd, NAME, name, .handle = handle, .name = "x"),
 		export_block(fd, handle, O_RDWR),
+		CALL(fd, PUBLISH, publish, .handle = handle, .name = "x"),
+		CALL(fd, BIND, bind, .handle = handle, .device = "x"),
+		CALL(fd, UNBIND, bind, .handle = handle, .device = "x"),
 		CALL(fd, SYNC, sync, .handle = handle, .bytes = 1,
 		     .target = BUDDY_ARENA_SYNC_FOR_CPU),
 	};
@@ -127,6 +132,14 @@ TEST_F(input, unknown_flag_or_mobility)
 	EXPECT_EQ(-EOPNOTSUPP, CALL(fd, ALLOC_BATCH, batch, .count = 1, .flags = 1));
 	EXPECT_EQ(-EOPNOTSUPP, CALL(open_arena(0, O_RDWR), CONTRACT, contract, .max_live_bytes = 1,
 				    .max_block_bytes = 1, .flags = UNKNOWN_FLAG));
+	EXPECT_EQ(-EOPNOTSUPP, CALL(fd, TAKE_BACK, take_back, .flags = 1));
+	EXPECT_EQ(-EOPNOTSUPP,
+		  CALL(fd, PUBLISH, publish, .handle = handle, .name = "x", .flags = 2));
+	EXPECT_EQ(-EOPNOTSUPP, CALL(fd, OPEN, named, .name = "x", .flags = 1));
+	EXPECT_EQ(-EOPNOTSUPP, CALL(fd, REMOVE, named, .name = "x", .flags = 1));
+	EXPECT_EQ(-EOPNOTSUPP, CALL(fd, LIST_NAMES, list, .count = 1, .flags = 1));
+	EXPECT_EQ(-EOPNOTSUPP, CALL(fd, BIND, bind, .handle = handle, .device = "x", .flags = 1));
+	EXPECT_EQ(-EOPNOTSUPP, CALL(fd, UNBIND, bind, .handle = handle, .device = "x", .flags = 1));
 	EXPECT_EQ(-EOPNOTSUPP, export_block(fd, handle, O_RDWR | O_APPEND));
 }
 
@@ -159,6 +172,50 @@ TEST_F(input, reserved_field_that_is_not_zero)
 				.max_block_bytes = 1, .reserved0 = 1));
 	EXPECT_EQ(-EINVAL, CALL(fresh, CONTRACT, contract, .max_live_bytes = 1,
 				.max_block_bytes = 1, .reserved1[1] = top));
+	EXPECT_EQ(-EINVAL, CALL(fd, TAKE_BACK, take_back, .reserved = 1));
+	EXPECT_EQ(-EINVAL,
+		  CALL(fd, PUBLISH, publish, .handle = handle, .name = "x", .reserved[1] = top));
+	EXPECT_EQ(-EINVAL, CALL(fd, OPEN, named, .name = "x", .reserved[1] = top));
+	EXPECT_EQ(-EINVAL, CALL(fd, REMOVE, named, .name = "x", .reserved[1] = top));
+	EXPECT_EQ(-EINVAL, CALL(fd, LIST_NAMES, list, .count = 1, .reserved = top));
+	EXPECT_EQ(-EINVAL, CALL(fd, BIND, bind, .handle = handle, .device = "x", .reserved0 = 1));
+	EXPECT_EQ(-EINVAL,
+		  CALL(fd, UNBIND, bind, .handle = handle, .device = "x", .reserved1[1] = top));
+}
+
+TEST_F(input, smallest_block_of_a_contract)
+{
+	struct buddy_arena_contract terms = { .max_live_bytes = pages(4),
+					      .max_block_bytes = pages(2),
+					      .min_block_bytes = pages(1) };
+	int fd = open_arena(0, O_RDWR);
+
+	/* Without its flag it is a reserved field. */
+	EXPECT_EQ(-EINVAL, call(fd, BUDDY_ARENA_IOC_CONTRACT, &terms));
+	terms.flags = BUDDY_ARENA_CONTRACT_MIN_BLOCK;
+	terms.reserved1[1] = 1;
+	EXPECT_EQ(-EINVAL, call(fd, BUDDY_ARENA_IOC_CONTRACT, &terms));
+	terms.reserved1[1] = 0;
+	terms.min_block_bytes = pages(4);
+	EXPECT_EQ(-EINVAL, call(fd, BUDDY_ARENA_IOC_CONTRACT, &terms));
+	terms.min_block_bytes = ~0ULL;
+	EXPECT_EQ(-EINVAL, call(fd, BUDDY_ARENA_IOC_CONTRACT, &terms));
+}
+
+TEST_F(input, name_with_no_end)
+{
+	struct buddy_arena_publish publish = { .handle = self->block.handle };
+	struct buddy_arena_bind binding = { .handle = self->block.handle };
+	struct buddy_arena_named named = {};
+
+	memset(publish.name, 'x', sizeof(publish.name));
+	memset(named.name, 'x', sizeof(named.name));
+	memset(binding.device, 'x', sizeof(binding.device));
+	EXPECT_EQ(-EINVAL, call(self->fd, BUDDY_ARENA_IOC_PUBLISH, &publish));
+	EXPECT_EQ(-EINVAL, call(self->fd, BUDDY_ARENA_IOC_OPEN, &named));
+	EXPECT_EQ(-EINVAL, call(self->fd, BUDDY_ARENA_IOC_REMOVE, &named));
+	EXPECT_EQ(-EINVAL, call(self->fd, BUDDY_ARENA_IOC_BIND, &binding));
+	EXPECT_EQ(-EINVAL, call(self->fd, BUDDY_ARENA_IOC_UNBIND, &binding));
 }
 
 TEST_F(input, value_that_is_never_valid)

@@ -250,7 +250,7 @@ TEST_F(library, bad_input_has_its_own_error)
 	EXPECT_EQ(-EFAULT, TRY(NULL, .size = 1));
 	EXPECT_EQ(-EFAULT, buddyarena_alloc(self->arena, REQUEST(.size = 1), NULL));
 	EXPECT_EQ(-EOPNOTSUPP, buddyarena_free(self->arena, handle, 2));
-	EXPECT_EQ(-EOPNOTSUPP, buddyarena_map(self->arena, handle, 2, &memory));
+	EXPECT_EQ(-EOPNOTSUPP, buddyarena_map(self->arena, handle, 1U << 31, &memory));
 	EXPECT_EQ(-EOPNOTSUPP,
 		  buddyarena_map(self->arena, handle, BUDDYARENA_MAP_UNCACHED, &memory));
 	EXPECT_EQ(-EACCES, buddyarena_free(self->arena, foreign, 0));

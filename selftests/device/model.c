@@ -78,14 +78,16 @@ bool model_over_limit(const struct model *model, uid_t uid, __u64 bytes, __u64 h
 			bytes += model->blocks[i].block.bytes;
 			handles++;
 		}
+		handles += model->blocks[i].visitor && model->blocks[i].visitor->uid == uid;
 	}
 	return bytes > pages(MODEL_LIMIT_PAGES) || handles > MODEL_LIMIT_HANDLES;
 }
 
 bool model_is_movable(const struct model_block *entry)
 {
-	return !entry->pins && (entry->mobility == BUDDY_ARENA_AUTO ||
-				(entry->mobility == BUDDY_ARENA_ASK && entry->block.handle));
+	return !entry->pins && !entry->dma_address &&
+	       (entry->mobility == BUDDY_ARENA_AUTO ||
+		(entry->mobility == BUDDY_ARENA_ASK && entry->block.handle));
 }
 
 int model_predict(const struct model *model, uid_t uid, const struct buddy_arena_alloc *request)
@@ -121,4 +123,10 @@ struct model_block *model_add(struct model *model, struct model_client *owner,
 		.mobility = served->mobility,
 	};
 	return entry;
+}
+
+void model_drop_if_unused(struct model_block *entry)
+{
+	if (!entry->block.handle && !entry->dmabuf && !entry->public_name && !entry->visitor)
+		*entry = (struct model_block){};
 }

@@ -24,13 +24,19 @@ struct model_client {
 
 struct model_block {
 	struct model_client *owner; /* NULL if the entry is unused */
-	struct block block; /* a handle of 0 means that only a dma-buf is left */
+	struct block block; /* a handle of 0 means that its maker has freed it */
 	__u64 align_bytes, pattern;
 	__u32 mobility, pins;
 	int dmabuf; /* or 0 */
 	bool agreed; /* to a move */
 	bool balked; /* at a move for the current request */
 	char name[BUDDY_ARENA_NAME_LEN];
+	__u64 dma_address; /* or 0 if it is not bound */
+	const char *public_name;
+	__u64 public_size;
+	bool group_may_open;
+	struct model_client *visitor; /* which has opened it by that name */
+	__u64 visitor_handle;
 };
 
 struct model {
@@ -40,6 +46,7 @@ struct model {
 	__u64 base_phys;
 	__u64 stale_handle;
 	__u64 random_state;
+	unsigned int opened; /* how often a name was */
 };
 
 #define model_for_each(model, entry)                              \
@@ -65,12 +72,22 @@ bool model_is_movable(const struct model_block *entry);
 int model_predict(const struct model *model, uid_t uid, const struct buddy_arena_alloc *request);
 struct model_block *model_add(struct model *model, struct model_client *owner,
 			      const struct buddy_arena_alloc *served);
+void model_drop_if_unused(struct model_block *entry);
 
 /* model_alloc.c: each makes one random call of its kind, and checks the outcome. */
 void model_try_alloc(struct model *model, struct model_client *client);
 void model_try_batch(struct model *model, struct model_client *client);
 void model_try_heap(struct model *model, struct model_client *client);
 void model_try_contract(struct model *model, struct model_client *client);
+
+/* model_names.c: the same for public names and bindings. */
+void model_try_publish(struct model *model, struct model_block *entry);
+void model_try_open(struct model *model, struct model_client *client);
+void model_try_remove(struct model *model, struct model_client *client);
+void model_try_bind(struct model *model, struct model_block *entry);
+void model_end_visit(struct model *model, struct model_block *entry);
+void model_remove_all(struct model *model, struct model_client *root);
+void model_audit_names(struct model *model, struct model_client *client);
 
 /* model_input.c: the same for calls that must fail. */
 void model_try_bad_handle(struct model *model, struct model_client *client);

@@ -152,7 +152,10 @@ void model_try_alloc(struct model *model, struct model_client *client)
 	int expected = model_predict(model, client->uid, &request), error;
 
 	request.flags = flags[model_below(model, 4)];
-	if (expected == -EAGAIN && request.flags != BUDDY_ARENA_ALLOC_NOWAIT) {
+	/* No block here is as large as a huge page, so this must change nothing. */
+	if (!model_below(model, 4))
+		request.flags |= BUDDY_ARENA_ALLOC_HUGE;
+	if (expected == -EAGAIN && !(request.flags & BUDDY_ARENA_ALLOC_NOWAIT)) {
 		error = alloc_with_moves(model, client, &request);
 	} else {
 		error = call(client->fd, BUDDY_ARENA_IOC_ALLOC, &request);
@@ -226,17 +229,19 @@ void model_try_heap(struct model *model, struct model_client *client)
 	must(!munmap(data, bytes) && !close(dmabuf));
 }
 
-static void use_contract(struct model *model, int fd, __u32 live_pages, __u32 order)
+static void use_contract(struct model *model, int fd, __u32 live_pages, __u32 order,
+			 __u32 min_order)
 {
 	for (int i = 0; i < 6; i++) {
 		__u32 wanted = 1U << model_below(model, order + 2);
 		struct buddy_arena_alloc request = { .size = pages(wanted) };
-		bool within = wanted <= 1U << order && wanted <= live_pages;
+		__u32 cost = wanted > 1U << min_order ? wanted : 1U << min_order;
+		bool within = cost <= 1U << order && cost <= live_pages;
 
 		model_expect(within ? 0 : -ERANGE, call(fd, BUDDY_ARENA_IOC_ALLOC, &request));
 		if (within) {
 			must(model_is_free(model, request.offset, request.bytes));
-			live_pages -= wanted;
+			live_pages -= cost;
 		}
 	}
 }
@@ -245,12 +250,18 @@ static void use_contract(struct model *model, int fd, __u32 live_pages, __u32 or
 void model_try_contract(struct model *model, struct model_client *client)
 {
 	__u32 order = model_below(model, 3), live_pages = (2 + 2 * model_below(model, 2)) << order;
-	__u64 bytes = pages(live_pages * (order + 2) / 2);
+	__u32 min_order = model_below(model, order + 1);
+	__u64 bytes = pages(live_pages * (order - min_order + 2) / 2);
 	struct buddy_arena_contract contract = { .max_live_bytes = pages(live_pages),
 						 .max_block_bytes = pages(1U << order) };
-	int fd = open_as(client->uid), error = call(fd, BUDDY_ARENA_IOC_CONTRACT, &contract);
+	int fd = open_as(client->uid), error;
 
-	if (model_over_limit(model, client->uid, bytes, live_pages)) {
+	if (min_order || model_below(model, 2)) {
+		contract.flags = BUDDY_ARENA_CONTRACT_MIN_BLOCK;
+		contract.min_block_bytes = pages(1U << min_order);
+	}
+	error = call(fd, BUDDY_ARENA_IOC_CONTRACT, &contract);
+	if (model_over_limit(model, client->uid, bytes, live_pages >> min_order)) {
 		model_expect(-EDQUOT, error);
 	} else if (bytes > model_free_bytes(model)) {
 		model_expect(-ENOSPC, error);
@@ -259,7 +270,7 @@ void model_try_contract(struct model *model, struct model_client *client)
 		model_expect(bytes, contract.set_aside_bytes);
 		model_expect(model_free_bytes(model) - bytes, info_of(fd).free_bytes);
 		model_expect(-ENOTEMPTY, call(fd, BUDDY_ARENA_IOC_CONTRACT, &contract));
-		use_contract(model, fd, live_pages, order);
+		use_contract(model, fd, live_pages, order, min_order);
 	}
 	close(fd);
 }

@@ -16,7 +16,10 @@ union argument {
 	struct buddy_arena_list list;
 	struct buddy_arena_contract contract;
 	struct buddy_arena_config config;
-	unsigned char bytes[256];
+	struct buddy_arena_publish publish;
+	struct buddy_arena_named named;
+	struct buddy_arena_bind bind;
+	unsigned char bytes[512];
 };
 
 /* An argument that passes the checks of its fields. */
@@ -33,6 +36,7 @@ static union argument plausible(unsigned int command, __u64 handle)
 		argument.batch.count = 1;
 		break;
 	case BUDDY_ARENA_IOC_LIST:
+	case BUDDY_ARENA_IOC_LIST_NAMES:
 		argument.list.count = 1;
 		break;
 	case BUDDY_ARENA_IOC_CONTRACT:
@@ -46,6 +50,19 @@ static union argument plausible(unsigned int command, __u64 handle)
 	case BUDDY_ARENA_IOC_SYNC:
 		argument.sync =
 			(struct buddy_arena_sync){ handle, 0, 1, BUDDY_ARENA_SYNC_FOR_CPU, 0 };
+		break;
+	case BUDDY_ARENA_IOC_PUBLISH:
+		argument.publish = (struct buddy_arena_publish){ .handle = handle, .name = "new" };
+		break;
+	case BUDDY_ARENA_IOC_OPEN:
+	case BUDDY_ARENA_IOC_REMOVE:
+		argument.named = (struct buddy_arena_named){ .name = "a" };
+		break;
+	case BUDDY_ARENA_IOC_BIND:
+	case BUDDY_ARENA_IOC_UNBIND:
+		argument.bind = (struct buddy_arena_bind){ .handle = handle, .device = "x" };
+		break;
+	case BUDDY_ARENA_IOC_TAKE_BACK:
 		break;
 	default:
 		argument.handle = handle;
@@ -64,9 +81,10 @@ static __u64 some_handle(struct model *model, struct model_client *client, bool 
 void model_try_bad_handle(struct model *model, struct model_client *client)
 {
 	static const unsigned int commands[] = {
-		BUDDY_ARENA_IOC_FREE, BUDDY_ARENA_IOC_MAP,    BUDDY_ARENA_IOC_QUERY,
-		BUDDY_ARENA_IOC_PIN,  BUDDY_ARENA_IOC_UNPIN,  BUDDY_ARENA_IOC_REPLY,
-		BUDDY_ARENA_IOC_NAME, BUDDY_ARENA_IOC_EXPORT, BUDDY_ARENA_IOC_SYNC,
+		BUDDY_ARENA_IOC_FREE,    BUDDY_ARENA_IOC_MAP,    BUDDY_ARENA_IOC_QUERY,
+		BUDDY_ARENA_IOC_PIN,     BUDDY_ARENA_IOC_UNPIN,  BUDDY_ARENA_IOC_REPLY,
+		BUDDY_ARENA_IOC_NAME,    BUDDY_ARENA_IOC_EXPORT, BUDDY_ARENA_IOC_SYNC,
+		BUDDY_ARENA_IOC_PUBLISH, BUDDY_ARENA_IOC_BIND,   BUDDY_ARENA_IOC_UNBIND,
 	};
 	__u64 own = some_handle(model, client, true);
 	const struct {
@@ -123,6 +141,23 @@ static const struct field {
 	FIELD(CONTRACT, contract, reserved1, -EINVAL),
 	FIELD(SYNC, sync, target, -EINVAL),
 	FIELD(SYNC, sync, reserved, -EINVAL),
+	FIELD(TAKE_BACK, take_back, flags, -EOPNOTSUPP),
+	FIELD(TAKE_BACK, take_back, reserved, -EINVAL),
+	FIELD(PUBLISH, publish, flags, -EOPNOTSUPP),
+	FIELD(PUBLISH, publish, gid, -EINVAL),
+	FIELD(PUBLISH, publish, reserved, -EINVAL),
+	FIELD(OPEN, named, flags, -EOPNOTSUPP),
+	FIELD(OPEN, named, reserved, -EINVAL),
+	FIELD(REMOVE, named, flags, -EOPNOTSUPP),
+	FIELD(REMOVE, named, reserved, -EINVAL),
+	FIELD(LIST_NAMES, list, flags, -EOPNOTSUPP),
+	FIELD(LIST_NAMES, list, reserved, -EINVAL),
+	FIELD(BIND, bind, flags, -EOPNOTSUPP),
+	FIELD(BIND, bind, reserved0, -EINVAL),
+	FIELD(BIND, bind, reserved1, -EINVAL),
+	FIELD(UNBIND, bind, flags, -EOPNOTSUPP),
+	FIELD(UNBIND, bind, reserved0, -EINVAL),
+	FIELD(UNBIND, bind, reserved1, -EINVAL),
 };
 
 void model_try_bad_field(struct model *model, struct model_client *client)

@@ -46,8 +46,7 @@ static void drop_dmabuf(struct model_block *entry)
 		must(!munmap(data, entry->block.bytes) && !close(entry->dmabuf));
 	}
 	entry->dmabuf = 0;
-	if (!entry->block.handle)
-		*entry = (struct model_block){};
+	model_drop_if_unused(entry);
 }
 
 static void forget_handle(struct model *model, struct model_block *entry)
@@ -55,8 +54,8 @@ static void forget_handle(struct model *model, struct model_block *entry)
 	model->stale_handle = entry->block.handle;
 	entry->block.handle = 0;
 	entry->pins = 0;
-	if (!entry->dmabuf)
-		*entry = (struct model_block){};
+	entry->dma_address = 0;
+	model_drop_if_unused(entry);
 }
 
 /* With no handle to send events for, an "auto" block could move unseen by the model. */
@@ -84,10 +83,17 @@ static void try_map(struct model *model, struct model_block *entry)
 
 	model_expect(-ENXIO, try_mmap(fd, mmap_offset_of(fd, entry->block.handle) + pages(1),
 				      entry->block.bytes, PROT_READ, MAP_SHARED));
-	if (!entry->block.data)
-		must(is_zero(map_block(fd, &entry->block), entry->block.bytes));
-	else
+	if (!entry->block.data) {
+		struct buddy_arena_map map = { .handle = entry->block.handle };
+
+		map.flags = model_below(model, 2) ? BUDDY_ARENA_MAP_HUGE : 0;
+		model_expect(0, call(fd, BUDDY_ARENA_IOC_MAP, &map));
+		entry->block.data =
+			map_shared(fd, map.mmap_offset, entry->block.bytes, PROT_READ | PROT_WRITE);
+		must(is_zero(entry->block.data, entry->block.bytes));
+	} else {
 		check_contents(entry);
+	}
 	entry->pattern = 1ULL + model_below(model, ~0U);
 	fill(entry->block.data, entry->block.bytes, entry->pattern);
 }
@@ -148,6 +154,10 @@ static void try_sync_and_reply(struct model *model, struct model_block *entry)
 static void close_client(struct model *model, struct model_client *client)
 {
 	model_for_each(model, entry) {
+		if (entry->visitor == client) {
+			entry->visitor = NULL;
+			model_drop_if_unused(entry);
+		}
 		if (entry->owner != client || !entry->block.handle)
 			continue;
 		drop_dmabuf_if_auto(model, entry);
@@ -179,6 +189,22 @@ static void try_configure(struct model *model, struct model_client *client)
 	model_expect(client->uid ? -EPERM : empty ? 0 : -ENOTEMPTY, error);
 }
 
+/* Nothing is lent here. */
+static void try_take_back(struct model *model, struct model_client *client)
+{
+	model_expect(0, CALL(client->fd, TAKE_BACK, take_back));
+	model_expect(model_phys(model, client, 0), info_of(client->fd).phys);
+}
+
+static __u32 flags_of(const struct model_block *entry)
+{
+	return (model_is_movable(entry) ? 0 : BUDDY_ARENA_ENTRY_IMMOVABLE) |
+	       (entry->dmabuf ? BUDDY_ARENA_ENTRY_EXPORTED : 0) |
+	       (entry->pins ? BUDDY_ARENA_ENTRY_PINS : 0) |
+	       (entry->dma_address ? BUDDY_ARENA_ENTRY_BOUND : 0) |
+	       (entry->public_name ? BUDDY_ARENA_ENTRY_PUBLISHED : 0);
+}
+
 static void check_entry(struct model *model, const struct buddy_arena_entry *seen)
 {
 	model_for_each(model, entry) {
@@ -188,9 +214,7 @@ static void check_entry(struct model *model, const struct buddy_arena_entry *see
 		model_expect(entry->owner->uid, seen->uid);
 		model_expect(entry->block.handle ? getpid() : 0, seen->pid);
 		model_expect(entry->mobility, seen->mobility);
-		model_expect((model_is_movable(entry) ? 0 : BUDDY_ARENA_ENTRY_IMMOVABLE) |
-				     (entry->dmabuf ? BUDDY_ARENA_ENTRY_EXPORTED : 0),
-			     seen->flags & ~BUDDY_ARENA_ENTRY_PINS);
+		model_expect(flags_of(entry), seen->flags);
 		must(!memcmp(entry->name, seen->name, sizeof(seen->name)));
 		return;
 	}
@@ -218,6 +242,7 @@ static void audit(struct model *model, struct model_client *client)
 		check_contents(entry);
 	}
 	model_expect(expected, count);
+	model_audit_names(model, client);
 }
 
 static struct model_block *random_block(struct model *model)
@@ -244,6 +269,11 @@ static const struct action {
 	{ 6, model_try_bad_field, NULL },
 	{ 2, try_reopen, NULL },
 	{ 1, try_configure, NULL },
+	{ 1, try_take_back, NULL },
+	{ 4, model_try_open, NULL },
+	{ 2, model_try_remove, NULL },
+	{ 2, NULL, model_try_publish },
+	{ 3, NULL, model_try_bind },
 	{ 20, NULL, try_free },
 	{ 8, NULL, try_map },
 	{ 8, NULL, try_pins },
@@ -256,14 +286,19 @@ static void take_step(struct model *model, struct model_client *client)
 {
 	struct model_block *entry = random_block(model);
 	const struct action *action = actions;
+	__u32 total = 0;
 
-	for (__u32 percent = model_below(model, 100); percent >= action->weight; action++)
-		percent -= action->weight;
+	for (size_t i = 0; i < ARRAY_SIZE(actions); i++)
+		total += actions[i].weight;
+	for (__u32 lot = model_below(model, total); lot >= action->weight; action++)
+		lot -= action->weight;
 
 	if (action->by_client)
 		action->by_client(model, client);
 	else if (entry && entry->block.handle)
 		action->on_block(model, entry);
+	else if (entry && entry->visitor)
+		model_end_visit(model, entry);
 	else if (entry)
 		drop_dmabuf(entry);
 
@@ -288,6 +323,7 @@ static void run(struct model *model, __u64 steps)
 			audit(model, client);
 	}
 
+	model_remove_all(model, &model->clients[0]);
 	for (int i = 0; i < MODEL_CLIENTS; i++)
 		close_client(model, &model->clients[i]);
 	model_for_each(model, entry)
@@ -313,6 +349,7 @@ TEST_F_TIMEOUT(sequences, agree_with_the_model, 3600)
 		TH_LOG("%s, %s: %llu requests and %llu moves so far", model.strategy->policy,
 		       model.strategy->defrag, counted("requests"), counted("moved_blocks"));
 	}
+	EXPECT_GT(model.opened, 0);
 	EXPECT_GT(counted("moved_blocks"), 0);
 	EXPECT_GT(counted("move_refusals"), 0);
 	EXPECT_GT(counted("refused_quota"), 0);
