@@ -54,7 +54,7 @@ FIXTURE_SETUP(library)
 
 FIXTURE_TEARDOWN_PARENT(library)
 {
-	EXPECT_TRUE(arenas_are_whole());
+	EXPECT_WHOLE();
 }
 
 #endif
