@@ -289,7 +289,8 @@ struct buddyarena_publication {
 
 /*
  * Give a block a public name, under which it outlives its handle and this client. It is pinned from
- * then on. @how may be NULL. Fails with EEXIST if the name is taken or the block has one.
+ * then on. @how may be NULL. Fails with EEXIST if the name is taken or the block has one, EACCES
+ * if another client made the block, or ENXIO if the size is beyond it.
  */
 int buddyarena_publish(struct buddyarena *arena, uint64_t handle, const char *name,
 		       const struct buddyarena_publication *how);

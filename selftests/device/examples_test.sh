@@ -33,6 +33,11 @@ keeps_a_contract() {
 		grep -q "outside the client's contract" "$tmp/out"
 }
 
+leaves_a_named_block() {
+	load size=8M && same "run 1" "$(examples/named)" && same "run 2" "$(examples/named)" &&
+		same "run 3, the last" "$(examples/named)" && is_whole
+}
+
 says_what_is_missing() {
 	run 1 follow_move /dev/buddy_arena7 && grep -q 'is the module loaded' "$tmp/out"
 }
@@ -49,15 +54,29 @@ dma_fails_at_the_old_address() {
 		grep -q '^moved to' "$tmp/out" && grep -q 'came back wrong' "$tmp/out"
 }
 
+dma_by_binding() {
+	# Elsewhere the kernel learns a device's addresses when it gets a driver, and edu has none.
+	if [ "$(uname -m)" != x86_64 ]; then
+		run 2 edu_driver --bind && grep -q uio_pci_generic "$tmp/out"
+		return
+	fi
+	run 0 edu_driver --bind && same 1 "$(sysfs stats/moved_blocks)" &&
+		grep -q 'while it is bound.*could not be moved' "$tmp/out" &&
+		same 2 "$(sed -n 's/.*intact, by DMA at //p' "$tmp/out" | sort -u | wc -l)"
+}
+
 check "follow_move keeps its pointer and its text through a move" follows_a_move
 check "descriptors starts each descriptor and buffer on a cache line of its own" carves_descriptors
 check "contract is served while another client has the rest" keeps_a_contract
+check "named counts its runs in a block that outlives it" leaves_a_named_block
 check "an example says when there is no device" says_what_is_missing
 if grep -qsx 0x11e8 /sys/bus/pci/devices/*/device; then
 	check "edu does DMA before and after a move" dma_follows_a_move
 	check "edu fails if the address is not updated" dma_fails_at_the_old_address
+	check "edu does DMA by a binding, or says what it lacks" dma_by_binding
 else
 	skip "edu does DMA before and after a move" "the guest has no edu device"
 	skip "edu fails if the address is not updated" "the guest has no edu device"
+	skip "edu does DMA by a binding, or says what it lacks" "the guest has no edu device"
 fi
 finish
