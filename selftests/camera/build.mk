@@ -1,0 +1,12 @@
+# SPDX-License-Identifier: MIT
+CAMERA_PROGRAMS := $(addprefix $(B)/selftests/camera/,attached exporter)
+
+.PHONY: camera-programs
+camera-programs: $(CAMERA_PROGRAMS)
+
+$(TEST_OBJ)/selftests/camera/attached.o: | $(KSELFTEST)/drm/drm.h
+
+$(CAMERA_PROGRAMS): $(B)/%: $(TEST_OBJ)/%.o $(call test_objects,selftests/device/*.c) \
+		$(B)/libbuddyarena.a
+	@mkdir -p $(@D)
+	$(LINK_TEST)
