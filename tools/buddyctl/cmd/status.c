@@ -18,7 +18,7 @@ static const struct section {
 	{ "Memory",
 	  "",
 	  { "live_bytes", "peak_live_bytes", "wiping_bytes", "held_bytes", "reserved_bytes",
-	    "contract_bytes", "metadata_bytes" } },
+	    "contract_bytes", "poisoned_bytes", "metadata_bytes" } },
 	{ "Use", "", { "blocks", "clients", "contracts", "waiting_requests" } },
 	{ "Settings",
 	  "",
