@@ -1,15 +1,18 @@
 // SPDX-License-Identifier: MIT
-/* buddyctl top, into a pipe and on a terminal. */
+/* buddyctl top, into a pipe and on a terminal, and the lists of blocks that status shares with it. */
+#include <linux/dma-buf.h>
 #include <pty.h>
 #include <sys/mount.h>
 #include <sys/stat.h>
 
 #include "fixture.h"
+#include "vgem.h"
 
 /* In 80 columns the map has 8 rows of 64 cells, so each of the arena's 8 units is a row. */
 #define ARENA_BYTES (32 * MIB)
 #define UNIT (ARENA_BYTES / 8)
 #define LEAVE_SCREEN "\033[?1049l"
+#define BUFINFO "/sys/kernel/debug/dma_buf/bufinfo"
 #define FRAME_END "\033[J"
 
 ARENA_FIXTURE(top, ARENA_BYTES, "");
@@ -71,6 +74,8 @@ static void run_top(uid_t uid, char *const argv[])
 }
 
 #define RUN_TOP(uid, ...) run_top(uid, (char *[]){ "buddyctl", "top", __VA_ARGS__ })
+
+#define RUN_STATUS(...) run_top(0, (char *[]){ "buddyctl", "status", __VA_ARGS__ })
 
 static int occurrences(const char *wanted)
 {
@@ -169,6 +174,78 @@ TEST_F(top, more_clients_than_letters)
 	RUN_TOP(0, NULL);
 	EXPECT_TRUE(shows("0 B ABCDEFGHIJKLMNOPQRSTUVWXYZ****."));
 	EXPECT_EQ(30, occurrences("top_test\n"));
+}
+
+static int named_heap_buffer(int fd, const char *name)
+{
+	int dmabuf = heap_alloc(fd, UNIT);
+
+	must(dmabuf >= 0 && !ioctl(dmabuf, DMA_BUF_SET_NAME, name));
+	return dmabuf;
+}
+
+TEST_F(top, heap_buffers_have_their_process_and_name)
+{
+	char row[128];
+
+	named_heap_buffer(self->fd, "raw \"0\"\033");
+	RUN_TOP(0, NULL);
+	EXPECT_TRUE(shows_row("0 B", 'A', 'A'));
+	EXPECT_TRUE(shows(" top_test (heap)\n"));
+	snprintf(row, sizeof(row), "4 MiB %7d  top_test         -             raw \"0\"\\x1b\n",
+		 getpid());
+	EXPECT_TRUE(shows(row));
+
+	RUN_STATUS(NULL);
+	snprintf(row, sizeof(row), "4 MiB %8d  top_test         -                 raw \"0\"\\x1b\n",
+		 getpid());
+	EXPECT_TRUE(shows(row));
+	RUN_STATUS("--json", NULL);
+	EXPECT_TRUE(shows("\"command\": \"top_test\""));
+	EXPECT_TRUE(shows("\"name\": \"raw \\\"0\\\"\\u001b\",\n      \"kept_by\": []"));
+	EXPECT_TRUE(shows("\"source\": \"pages\",\n  \"lent\": false"));
+}
+
+TEST_F(top, size_reads_the_dma_bufs_that_this_kernel_lists)
+{
+	mount("debugfs", "/sys/kernel/debug", "debugfs", 0, NULL);
+	if (access(BUFINFO, R_OK))
+		SKIP(return, "the kernel has no debugfs");
+	named_heap_buffer(self->fd, "left eye");
+	ASSERT_GE(heap_alloc(self->fd, UNIT), 0);
+	run_top(0, (char *[]){ "buddyctl", "size", BUFINFO, NULL });
+	EXPECT_TRUE(shows("at least 8388608 bytes"));
+}
+
+TEST_F(top, a_device_keeps_a_heap_buffer_in_place)
+{
+	int dmabuf = named_heap_buffer(self->fd, "frame"), vgem = vgem_open();
+
+	if (vgem < 0)
+		SKIP(return, "the kernel has no vgem");
+	ASSERT_EQ(0, vgem_import(vgem, dmabuf));
+	RUN_TOP(0, NULL);
+	EXPECT_TRUE(shows("  attached      frame\n"));
+	close(vgem);
+	RUN_STATUS(NULL);
+	EXPECT_TRUE(shows(" was-attached      frame\n"));
+}
+
+TEST_F(top, other_blocks_show_what_keeps_them_in_place)
+{
+	struct block held = ALLOC(self->fd, .size = UNIT, .mobility = BUDDY_ARENA_AUTO);
+	struct block orphan = ALLOC(self->fd, .size = UNIT, .mobility = BUDDY_ARENA_ASK);
+
+	ALLOC(self->fd, .size = UNIT, .mobility = BUDDY_ARENA_AUTO);
+	ASSERT_EQ(0, pin(self->fd, held.handle));
+	ASSERT_GE(export_block(self->fd, orphan.handle, O_RDWR), 0);
+	ASSERT_EQ(0, free_block(self->fd, orphan.handle));
+	RUN_TOP(0, NULL);
+	EXPECT_TRUE(shows("auto      (kept by: pin-call)\n"));
+	EXPECT_TRUE(shows("ask       (kept by: no-owner)\n"));
+	RUN_STATUS("--json", NULL);
+	EXPECT_EQ(2, occurrences("kept_by"));
+	EXPECT_TRUE(shows("[\n        \"pin-call\"\n"));
 }
 
 static bool echoes(int terminal)
