@@ -37,16 +37,15 @@ struct play {
 
 static u64 moved_pages(void)
 {
-	unsigned long long bytes;
-	char path[256];
+	char path[256], text[32];
 	FILE *file;
 
 	snprintf(path, sizeof(path), MOVED_BYTES, basename(options.device));
 	file = fopen(path, "re");
-	if (!file || fscanf(file, "%llu", &bytes) != 1)
+	if (!file || !fgets(text, sizeof(text), file))
 		err(2, "%s", path);
 	fclose(file);
-	return bytes / page_bytes();
+	return strtoull(text, NULL, 10) / page_bytes();
 }
 
 static void obtain(const struct play *play, struct buffer *buffer, u64 bytes, struct pass *pass)

@@ -5,12 +5,12 @@
 
 #include "mirror.h"
 
-/* Each defragmenter is declared in one breath with the table of them all. */
+/* Declare each defragmenter. The last name only ends the declaration. */
 /* clang-format off */
 #define BA_DEFRAG(name) ba_##name,
 extern const struct ba_defrag
 #include "list.h"
-	*const ba_defrags[];
+	ba_no_defrag;
 #undef BA_DEFRAG
 /* clang-format on */
 
