@@ -19,7 +19,7 @@
  *   ESTALE	 a handle that has been freed
  *   EACCES	 another client's handle, another user's name, or writing through a read-only
  *		 descriptor
- *   ENXIO	 a mapping or sync that does not lie within one of the client's blocks
+ *   ENXIO	 a mapping, sync or published size that is not within one of the client's blocks
  *   EPERM	 a missing capability
  * Refused requests:
  *   ENOSPC	 too little free memory
