@@ -62,3 +62,4 @@ install-dkms:
 		install -D -m 644 $$file '$(DESTDIR)$(DKMSDIR)'/$$file || exit; \
 	done
 	sed 's/#MODULE_VERSION#/$(VERSION)/' packaging/dkms.conf >'$(DESTDIR)$(DKMSDIR)/dkms.conf'
+	install packaging/keep-symbols '$(DESTDIR)$(DKMSDIR)'
