@@ -10,7 +10,7 @@ u64 work_so_far(void)
 	return basic_blocks;
 }
 
-#ifdef BA_COUNT_WORK
+#if WORK_IS_COUNTED
 void __sanitizer_cov_trace_pc(void);
 
 /* Only this module's copy of the core is compiled to call it, and cases run one at a time. */

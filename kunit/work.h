@@ -11,6 +11,6 @@
 u64 work_so_far(void);
 
 /* KCOV needs the compiler's hook for itself. The count then stays 0. */
-#define WORK_IS_COUNTED IS_ENABLED(BA_COUNT_WORK)
+#define WORK_IS_COUNTED (!IS_ENABLED(CONFIG_KCOV))
 
 #endif
