@@ -17,7 +17,7 @@
 struct options {
 	const char *device;
 	const char *small_device; /* a tenth of the size, or NULL */
-	const char *cma_heap;
+	const char *cma_heap; /* NULL to look for it */
 	char *const *traces;
 	int nr_traces;
 };
@@ -27,6 +27,10 @@ extern struct options options;
 /* Each prints one table. */
 void table_ioctl(void);
 void table_cycle(void);
+void table_huge(void);
+void table_camera(void);
+void table_latency(void);
+void table_memory(void);
 void table_worst(void);
 void table_growth(void);
 void table_core(void);
@@ -37,9 +41,14 @@ void table_heap(void);
 /* measure.c */
 u64 median(u64 *samples, size_t count);
 u64 page_bytes(void);
+u64 read_number(const char *path);
+
+/* Map a buffer, and write to each of its pages. */
+void *map_and_touch(int fd, u64 offset, u64 bytes, int flags);
 
 /* Fill most of the available memory with anonymous pages, and let them go again. */
 void pressure_begin(void);
+void pressure_begin_in_cma(void); /* as much, but the free part lies outside the CMA area */
 void pressure_end(void);
 u64 cma_free_bytes(void);
 
@@ -69,11 +78,21 @@ u64 device_mmap_offset(int fd, u64 handle);
 struct buddy_arena_config device_configure(int fd, const struct buddy_arena_config *config);
 struct buddy_arena_config device_set_policy(int fd, const char *policy, const char *defrag);
 
+/* A number in the directory of options.device. */
+u64 sysfs_read(const char *name);
+void sysfs_write(const char *name, u64 value);
+
+int module_open(void);
+
 /* Call the benchmark's module, or end the program saying why not. */
 void module_call(unsigned long command, void *args, const char *what);
 
 /* The median, or 0 without the module. */
 u64 empty_ioctl_ns(void);
+
+/* heaps.c: both return a descriptor, or -1. */
+int cma_heap_open(void);
+int heap_alloc(int heap, u64 bytes);
 
 /* client.c: the device as an adversary's victim */
 struct costs {

@@ -42,6 +42,11 @@ struct bench_plan {
 	__u64 copy_ns; /* out */
 };
 
+struct bench_wipe {
+	__u64 pages;
+	__u64 ns; /* out */
+};
+
 /* The longest holds of the arena's lock since the last call, by the function that took it. */
 struct bench_holds {
 	struct bench_holder {
@@ -54,5 +59,10 @@ struct bench_holds {
 #define BENCH_IOC_REPLAY _IOWR(0xBA, 0xf1, struct bench_replay)
 #define BENCH_IOC_PLAN _IOWR(0xBA, 0xf2, struct bench_plan)
 #define BENCH_IOC_HOLDS _IOR(0xBA, 0xf3, struct bench_holds)
+#define BENCH_IOC_WIPE _IOWR(0xBA, 0xf4, struct bench_wipe)
+
+/* The argument is a dma-buf's descriptor. Closing the device detaches all of them too. */
+#define BENCH_IOC_ATTACH _IO(0xBA, 0xf5)
+#define BENCH_IOC_DETACH_ALL _IO(0xBA, 0xf6)
 
 #endif

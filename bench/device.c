@@ -4,7 +4,9 @@
 #include <fcntl.h>
 #include <linux/capability.h>
 #include <sys/ioctl.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
+#include <sys/sysmacros.h>
 #include <unistd.h>
 
 #include "bench.h"
@@ -94,12 +96,45 @@ struct buddy_arena_config device_set_policy(int fd, const char *policy, const ch
 	return device_configure(fd, &config);
 }
 
-void module_call(unsigned long command, void *args, const char *what)
+/* By the device's number, so that a link to it will do. The path lasts until the next call. */
+static const char *sysfs_path(const char *name)
+{
+	static char path[128];
+	struct stat node;
+
+	if (stat(options.device, &node))
+		err(2, "%s", options.device);
+	snprintf(path, sizeof(path), "/sys/dev/char/%u:%u/%s", major(node.st_rdev),
+		 minor(node.st_rdev), name);
+	return path;
+}
+
+u64 sysfs_read(const char *name)
+{
+	return read_number(sysfs_path(name));
+}
+
+void sysfs_write(const char *name, u64 value)
+{
+	FILE *file = fopen(sysfs_path(name), "we");
+
+	if (!file || fprintf(file, "%llu\n", (unsigned long long)value) < 0 || fclose(file))
+		err(2, "cannot set %s", name);
+}
+
+int module_open(void)
 {
 	int fd = open(MODULE_PATH, O_RDWR | O_CLOEXEC);
 
 	if (fd < 0)
 		err(2, "this table needs buddy_bench.ko: " MODULE_PATH);
+	return fd;
+}
+
+void module_call(unsigned long command, void *args, const char *what)
+{
+	int fd = module_open();
+
 	if (ioctl(fd, command, args))
 		err(2, "cannot measure %s", what);
 	close(fd);

@@ -4,9 +4,9 @@
 #include <getopt.h>
 #include <stdlib.h>
 
-#include "bench.h"
+#include "planning.h"
 
-struct options options = { .device = "/dev/buddy_arena0", .cma_heap = "/dev/dma_heap/reserved" };
+struct options options = { .device = "/dev/buddy_arena0" };
 
 static const struct table {
 	const char *name;
@@ -17,10 +17,16 @@ static const struct table {
 	{ "ioctl", table_ioctl, false,
 	  "median allocation, beside an empty ioctl and the CMA heap" },
 	{ "cycle", table_cycle, false, "allocate, map, touch and free 1 MiB, beside the CMA heap" },
+	{ "huge", table_huge, false, "the same for 16 MiB with huge pages, beside a bare wipe" },
+	{ "camera", table_camera, false, "switches of mode, beside the CMA heap; needs 256 MiB" },
+	{ "latency", table_latency, false, "a real-time request that needs moves; needs 512 MiB" },
+	{ "memory", table_memory, false, "kernel memory beside the arena; needs an empty one" },
 	{ "worst", table_worst, false, "each policy's costliest call; needs an empty arena" },
 	{ "growth", table_growth, false, "how that grows with blocks, arena and memory pressure" },
 	{ "core", table_core, true, "the core beside genalloc and drm_buddy" },
 	{ "planning", table_planning, false, "a plan beside the copies that it orders" },
+	{ "first-plan", table_first_plan, false, "a plan for which every block is new" },
+	{ "requests", table_requests, true, "requests that need a plan; needs an empty arena" },
 	{ "holds", table_holds, false, "the longest holds of the arena's lock" },
 	{ "heap", table_heap, true, "single operations in userspace, beside three mallocs" },
 };
@@ -31,13 +37,13 @@ static _Noreturn void usage(FILE *out, int status)
 		"usage: buddy-bench [OPTION]... TABLE [TRACE]...\n\n"
 		"Prints a table, in nanoseconds. Some fill most of the free memory for a while.\n\n");
 	for (size_t i = 0; i < LENGTH(tables); i++)
-		fprintf(out, "  %-8s %-9s %s\n", tables[i].name,
+		fprintf(out, "  %-10s %-9s %s\n", tables[i].name,
 			tables[i].takes_traces ? "TRACE..." : "", tables[i].summary);
 	fprintf(out,
 		"\n  --device PATH        the arena (default: %s)\n"
 		"  --small-device PATH  one of a tenth of its size, for growth\n"
-		"  --cma-heap PATH      default: %s\n",
-		options.device, options.cma_heap);
+		"  --cma-heap PATH      default: the kernel's, under any of its names\n",
+		options.device);
 	exit(status);
 }
 

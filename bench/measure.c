@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Medians and memory pressure. */
+/* Medians, touching memory, and memory pressure. */
 #include <err.h>
 #include <stdlib.h>
 #include <sys/mman.h>
@@ -8,6 +8,7 @@
 #include "bench.h"
 
 #define PRESSURE_PERCENT 70
+#define SPARE_BYTES MIB(16)
 
 static char *ballast;
 static size_t ballast_bytes;
@@ -34,17 +35,68 @@ u64 page_bytes(void)
 	return bytes;
 }
 
-void pressure_begin(void)
+u64 read_number(const char *path)
 {
-	ballast_bytes = (u64)sysconf(_SC_AVPHYS_PAGES) * PRESSURE_PERCENT / 100 * page_bytes();
+	FILE *file = fopen(path, "re");
+	char text[32];
+
+	if (!file || !fgets(text, sizeof(text), file))
+		err(2, "%s", path);
+	fclose(file);
+	return strtoull(text, NULL, 10);
+}
+
+static void touch(volatile char *memory, u64 bytes)
+{
+	u64 step = page_bytes();
+
+	for (u64 at = 0; at < bytes; at += step)
+		memory[at] = 1;
+}
+
+void *map_and_touch(int fd, u64 offset, u64 bytes, int flags)
+{
+	void *memory = mmap(NULL, bytes, PROT_READ | PROT_WRITE, flags, fd, (off_t)offset);
+
+	if (memory == MAP_FAILED)
+		err(2, "cannot map a buffer");
+	touch(memory, bytes);
+	return memory;
+}
+
+static u64 free_bytes(void)
+{
+	return (u64)sysconf(_SC_AVPHYS_PAGES) * page_bytes();
+}
+
+static void fill(u64 bytes)
+{
+	ballast_bytes = bytes;
 	ballast = mmap(NULL, ballast_bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1,
 		       0);
 	if (ballast == MAP_FAILED)
 		err(2, "cannot put memory under pressure");
 	/* One huge page's migration would serve many buffers, and a median would miss it. */
 	madvise(ballast, ballast_bytes, MADV_NOHUGEPAGE);
-	for (size_t at = 0; at < ballast_bytes; at += page_bytes())
-		ballast[at] = 1;
+	touch(ballast, ballast_bytes);
+}
+
+void pressure_begin(void)
+{
+	fill(free_bytes() / 100 * PRESSURE_PERCENT);
+}
+
+/*
+ * The kernel lends its CMA area out last. So fill nearly all memory, and free what came first. The
+ * kernel's own reserve must remain outside the area, which has half of what is free.
+ */
+void pressure_begin_in_cma(void)
+{
+	u64 reserve = 4 * KIB(read_number("/proc/sys/vm/min_free_kbytes")) + SPARE_BYTES;
+	u64 all = free_bytes(), kept = all / 100 * PRESSURE_PERCENT;
+
+	fill(max_u64(all - min_u64(all, reserve), kept));
+	madvise(ballast, ballast_bytes - kept, MADV_DONTNEED);
 }
 
 void pressure_end(void)

@@ -14,8 +14,6 @@
 #include "core/plan.h"
 #include "planning.h"
 
-#define MOVED_BYTES "/sys/class/misc/%s/stats/moved_bytes"
-
 struct buffer {
 	struct buddy_arena_alloc block;
 	void *memory; /* or NULL */
@@ -37,15 +35,7 @@ struct play {
 
 static u64 moved_pages(void)
 {
-	char path[256], text[32];
-	FILE *file;
-
-	snprintf(path, sizeof(path), MOVED_BYTES, basename(options.device));
-	file = fopen(path, "re");
-	if (!file || !fgets(text, sizeof(text), file))
-		err(2, "%s", path);
-	fclose(file);
-	return strtoull(text, NULL, 10) / page_bytes();
+	return sysfs_read("stats/moved_bytes") / page_bytes();
 }
 
 static void obtain(const struct play *play, struct buffer *buffer, u64 bytes, struct pass *pass)
@@ -66,14 +56,8 @@ static void obtain(const struct play *play, struct buffer *buffer, u64 bytes, st
 
 static void write_all(const struct play *play, struct buffer *buffer)
 {
-	char *memory = mmap(NULL, buffer->block.bytes, PROT_READ | PROT_WRITE, MAP_SHARED, play->fd,
-			    (off_t)device_mmap_offset(play->fd, buffer->block.handle));
-
-	if (memory == MAP_FAILED)
-		err(2, "cannot map a block");
-	for (u64 at = 0; at < buffer->block.bytes; at += page_bytes())
-		memory[at] = 1;
-	buffer->memory = memory;
+	buffer->memory = map_and_touch(play->fd, device_mmap_offset(play->fd, buffer->block.handle),
+				       buffer->block.bytes, MAP_SHARED);
 }
 
 static void release(const struct play *play, struct buffer *buffer)

@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Median costs beside the CMA heap's: of an allocation, and of a buffer's whole life. */
 #include <err.h>
-#include <fcntl.h>
-#include <linux/dma-heap.h>
 #include <stdlib.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
@@ -12,7 +10,7 @@
 
 #define MOST_SAMPLES 31
 #define FEWEST_SAMPLES 7
-#define MEDIAN_LIMIT 2
+#define MEDIAN_LIMIT 1.5
 #define PRESSED_LIMIT 1.25
 #define CYCLE_BYTES MIB(1)
 #define IDLE_CYCLE_LIMIT 0.5
@@ -32,12 +30,10 @@ struct job {
 
 static bool take_buffer(const struct source *source, u64 bytes, u64 *buffer)
 {
-	struct dma_heap_allocation_data heap = { .len = bytes, .fd_flags = O_RDWR | O_CLOEXEC };
+	int fd = heap_alloc(source->fd, bytes);
 
-	if (ioctl(source->fd, DMA_HEAP_IOCTL_ALLOC, &heap))
-		return false;
-	*buffer = heap.fd;
-	return true;
+	*buffer = fd;
+	return fd >= 0;
 }
 
 static bool take_block(const struct source *source, u64 bytes, u64 *buffer)
@@ -53,15 +49,9 @@ static bool take_block(const struct source *source, u64 bytes, u64 *buffer)
 static void use_buffer(const struct source *source, const struct job *job, u64 buffer)
 {
 	int fd = source->is_heap ? (int)buffer : source->fd;
-	u64 offset = source->is_heap ? 0 : device_mmap_offset(fd, buffer), step = page_bytes();
-	volatile char *memory =
-		mmap(NULL, job->bytes, PROT_READ | PROT_WRITE, job->map_flags, fd, (off_t)offset);
+	u64 offset = source->is_heap ? 0 : device_mmap_offset(fd, buffer);
 
-	if (memory == MAP_FAILED)
-		err(2, "cannot map a buffer");
-	for (u64 at = 0; at < job->bytes; at += step)
-		memory[at] = 1;
-	munmap((void *)memory, job->bytes);
+	munmap(map_and_touch(fd, offset, job->bytes, job->map_flags), job->bytes);
 }
 
 static size_t samples_of(const struct job *job)
@@ -120,7 +110,7 @@ struct results {
 static void measure(const struct job *jobs, struct results *results, size_t count)
 {
 	struct source arena = { device_open(options.device), false };
-	struct source heap = { open(options.cma_heap, O_RDONLY | O_CLOEXEC), true };
+	struct source heap = { cma_heap_open(), true };
 	u64 *plugs = xcalloc(count + 1, sizeof(*plugs));
 	size_t nr_plugs = 0;
 

@@ -42,7 +42,12 @@ struct allocator {
 
 static void *core_create(const struct bench_replay *args)
 {
-	struct ba_config config = { ba_policy_find(args->allocator), args->arena_pages };
+	static struct ba_stats stats; /* the driver counts too */
+	struct ba_config config = {
+		.policy = ba_policy_find(args->allocator),
+		.granules = args->arena_pages,
+		.stats = &stats,
+	};
 	void *metadata = kvmalloc(ba_arena_bytes(&config), GFP_KERNEL);
 
 	return metadata ? ba_arena_init(metadata, &config) : NULL;
