@@ -22,10 +22,11 @@ loads_from_cma() {
 		[ $((unused - $(cma_free_bytes))) -ge "$(sysfs arena_bytes)" ]
 }
 
-# gives_memory_back TIMES
+# gives_memory_back TIMES: CmaFree leaves out the megabytes of free pages that each CPU keeps.
 gives_memory_back() {
 	for _ in $(seq 600); do
-		[ $((unused - $(cma_free_bytes))) -lt $((1 << 20)) ] && [ "$(sysfs stats/lends)" -ge "$1" ] && return
+		[ $((unused - $(cma_free_bytes))) -lt $(($(sysfs arena_bytes) / 4)) ] &&
+			[ "$(sysfs stats/lends)" -ge "$1" ] && return
 		sleep 1
 	done
 	echo "CMA has $(cma_free_bytes) bytes free, of $unused before"
