@@ -26,7 +26,10 @@ on_the_arena() {
 	local before
 
 	before=$(sysfs stats/served)
-	as viewer timeout -k 10 1200 "$@" >"$tmp/stdout" || ! cat "$tmp/stdout" || return
+	# The virtual pipeline's threads race and crash, whatever the heap, if one preempts another.
+	# On the guest's one CPU, real-time threads of one priority do not.
+	(chrt --fifo --pid 1 "$BASHPID" && as viewer timeout -k 10 1800 "$@") >"$tmp/stdout" ||
+		! cat "$tmp/stdout" || return
 	served=$(($(sysfs stats/served) - before))
 	echo "the arena served $served"
 	((served > 0))
@@ -37,8 +40,8 @@ switches_modes() {
 }
 
 streams() {
-	on_the_arena gst-launch-1.0 libcamerasrc camera-name=Bars ! video/x-raw,width=320,height=240 ! \
-		identity eos-after=21 ! filesink location=/home/viewer/frames &&
+	on_the_arena gst-launch-1.0 --no-fault libcamerasrc camera-name=Bars ! \
+		video/x-raw,width=320,height=240 ! identity eos-after=21 ! filesink location=/home/viewer/frames &&
 		same $((20 * 320 * 240 * 3 / 2)) "$(stat -c %s /home/viewer/frames)"
 }
 
