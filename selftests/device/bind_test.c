@@ -56,13 +56,14 @@ TEST_F(binding, gives_an_address_that_the_device_can_use)
 TEST_F(binding, what_only_the_device_wrote_is_wiped)
 {
 	struct block source = alloc_filled(self->fd, pages(1), BUDDY_ARENA_PINNED);
-	struct block block = ALLOC(self->fd, .size = 1);
-	__s64 address = bind_block(self->fd, block.handle, self->edu);
+	int fd = open_as(NOBODY); /* one who is told physical addresses has every block wiped */
+	struct block block = ALLOC(fd, .size = 1);
+	__s64 address = bind_block(fd, block.handle, self->edu);
 	void *registers = edu_start();
 
 	edu_load(registers, bind_block(self->fd, source.handle, self->edu));
 	edu_store(registers, address);
-	ASSERT_EQ(0, free_block(self->fd, block.handle));
+	ASSERT_EQ(0, free_block(fd, block.handle));
 	EXPECT_TRUE(free_memory_is_zero(self->fd));
 }
 
