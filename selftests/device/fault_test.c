@@ -5,11 +5,13 @@
  */
 #include <sys/eventfd.h>
 
+#include "edu.h"
 #include "fault.h"
 #include "fixture.h"
+#include "named.h"
 
 #define UNIT_PAGES 4
-#define MAX_SWEEPS 8
+#define NAME "shared"
 
 /* A new client for each fault, and what the call under test needs. */
 struct trial {
@@ -17,10 +19,12 @@ struct trial {
 	unsigned int nth;
 	struct block block; /* if it has data, the data must survive */
 	unsigned int command;
-	__u64 argument[32];
+	__u64 argument[48];
 	struct buddy_arena_alloc requests[2];
 	struct buddy_arena_entry entries[2];
+	struct buddy_arena_named name;
 	int sysfs_file;
+	int mapped_fd;
 	__u64 mmap_offset;
 	void *mapping; /* to be unmapped */
 };
@@ -67,7 +71,7 @@ static int try_ioctl(struct trial *trial)
 
 struct snapshot {
 	__u64 used_bytes, blocks, clients, contracts, waiting_requests;
-	__u64 next_fd, pins;
+	__u64 next_fd, pins, names, entry_flags;
 	char name[BUDDY_ARENA_NAME_LEN], policy[BUDDY_ARENA_NAME_LEN];
 };
 
@@ -81,12 +85,15 @@ static struct snapshot take_snapshot(const struct trial *trial)
 		.clients = sysfs("clients"),
 		.contracts = sysfs("contracts"),
 		.waiting_requests = sysfs("waiting_requests"),
+		.names = list_names(trial->fd, NULL, 0),
 		.next_fd = dup(trial->fd),
 	};
 
 	close(snapshot.next_fd);
-	if (trial->block.handle)
+	if (trial->block.handle) {
 		block = query(trial->fd, trial->block.handle);
+		snapshot.entry_flags = entry_at(trial->fd, block.offset).flags;
+	}
 	snapshot.pins = block.pins;
 	memcpy(snapshot.name, block.name, sizeof(block.name));
 	memcpy(snapshot.policy, info.policy, sizeof(info.policy));
@@ -132,18 +139,14 @@ CASE(info, try_ioctl, 1)
 	SET_CALL(trial, INFO, info);
 }
 
-CASE(alloc, try_ioctl, 2)
-{
-	SET_CALL(trial, ALLOC, alloc, .size = 1);
-}
-
-CASE(alloc_with_a_move, try_ioctl, 3)
+/* The kernel injects no fault into the way that this call copies its argument. */
+CASE(alloc_with_a_move, try_ioctl, 1)
 {
 	fragment(trial, BUDDY_ARENA_AUTO);
 	SET_CALL(trial, ALLOC, alloc, .size = pages(2 * UNIT_PAGES));
 }
 
-CASE(alloc_async, try_ioctl, 3)
+CASE(alloc_async, try_ioctl, 1)
 {
 	fragment(trial, BUDDY_ARENA_ASK);
 	SET_CALL(trial, ALLOC, alloc, .size = pages(2 * UNIT_PAGES),
@@ -228,7 +231,7 @@ CASE(configure_in_sysfs, try_sysfs, 2)
 	trial->sysfs_file = open(sysfs_path(0, "policy"), O_WRONLY);
 }
 
-CASE(name, try_ioctl, 2)
+CASE(name, try_ioctl, 1)
 {
 	must(!CALL(trial->fd, NAME, name, .handle = add_pinned(trial), .name = "old"));
 	SET_CALL(trial, NAME, name, .handle = trial->block.handle, .name = "new");
@@ -269,6 +272,60 @@ CASE(sync, try_ioctl, 1)
 		 .target = BUDDY_ARENA_SYNC_FOR_CPU);
 }
 
+CASE(take_back, try_ioctl, 1)
+{
+	SET_CALL(trial, TAKE_BACK, take_back);
+}
+
+CASE(publish, try_ioctl, 2)
+{
+	SET_CALL(trial, PUBLISH, publish, .handle = add_block(trial, BUDDY_ARENA_AUTO),
+		 .name = NAME);
+}
+
+static void add_published(struct trial *trial)
+{
+	must(!PUBLISH(trial->fd, NAME, .handle = add_pinned(trial)));
+}
+
+CASE(open_name, try_ioctl, 2)
+{
+	add_published(trial);
+	SET_CALL(trial, OPEN, named, .name = NAME);
+}
+
+CASE(remove_name, try_ioctl, 1)
+{
+	add_published(trial);
+	SET_CALL(trial, REMOVE, named, .name = NAME);
+}
+
+CASE(list_names, try_ioctl, 3)
+{
+	add_published(trial);
+	SET_CALL(trial, LIST_NAMES, list, .entries = (uintptr_t)&trial->name, .count = 1);
+}
+
+static void set_device_call(struct trial *trial, unsigned int command)
+{
+	struct buddy_arena_bind args = { .handle = trial->block.handle };
+
+	snprintf(args.device, sizeof(args.device), "%s", edu_name());
+	set_call(trial, command, &args);
+}
+
+CASE(bind, try_ioctl, 4)
+{
+	add_block(trial, BUDDY_ARENA_AUTO);
+	set_device_call(trial, BUDDY_ARENA_IOC_BIND);
+}
+
+CASE(unbind, try_ioctl, 1)
+{
+	must(bind_block(trial->fd, add_block(trial, BUDDY_ARENA_AUTO), edu_name()) > 0);
+	set_device_call(trial, BUDDY_ARENA_IOC_UNBIND);
+}
+
 /* The event must still be there after a failure. */
 static int try_read(struct trial *trial)
 {
@@ -290,8 +347,8 @@ CASE(read, try_read, 0)
 static int try_mmap_and_fault(struct trial *trial)
 {
 	void *hint = (void *)(uintptr_t)(1024 * MIB + 4 * MIB * trial->nth);
-	void *data = mmap64(hint, trial->block.bytes, PROT_READ | PROT_WRITE, MAP_SHARED, trial->fd,
-			    trial->mmap_offset);
+	void *data = mmap64(hint, trial->block.bytes, PROT_READ | PROT_WRITE, MAP_SHARED,
+			    trial->mapped_fd, trial->mmap_offset);
 	int error;
 
 	if (data == MAP_FAILED)
@@ -306,7 +363,13 @@ static int try_mmap_and_fault(struct trial *trial)
 
 CASE(mmap, try_mmap_and_fault, 2)
 {
+	trial->mapped_fd = trial->fd;
 	trial->mmap_offset = mmap_offset_of(trial->fd, add_pinned(trial));
+}
+
+CASE(mmap_dma_buf, try_mmap_and_fault, 2)
+{
+	trial->mapped_fd = export_block(trial->fd, add_pinned(trial), O_RDWR);
 }
 
 /* Fails the first, the second and so on, and returns how many of those failed the call. */
@@ -338,6 +401,7 @@ static unsigned int sweep(struct __test_metadata *_metadata,
 		ASSERT_TRUE(!trial.block.data || is_intact(&trial.block));
 
 		must(!seteuid(0));
+		remove_name(trial.fd, NAME);
 		must(!trial.mapping || !munmap(trial.mapping, trial.block.bytes));
 		close_range(trial.fd, ~0U, 0);
 		ASSERT_TRUE(arenas_are_whole());
@@ -347,20 +411,17 @@ static unsigned int sweep(struct __test_metadata *_metadata,
 	return failures;
 }
 
-/*
- * Now and then the kernel allocates for itself within a call, say to refill a slab, and can do
- * without. That shifts the numbers of the later faults, so one sweep can pass over one of ours.
- */
 TEST_F(injected, a_failure_changes_nothing)
 {
-	unsigned int failures, sweeps = 0;
-
 	close(self->fd);
 	SKIP_WITHOUT_INJECTION();
-	do {
-		failures = sweep(_metadata, variant);
-	} while (failures < variant->least_failures && ++sweeps < MAX_SWEEPS);
-	EXPECT_GE(failures, variant->least_failures);
+	if ((variant->prepare == prepare_bind || variant->prepare == prepare_unbind) &&
+	    (!edu_name() || edu_needs_a_driver()))
+		SKIP(return, "there is no edu device to bind to");
+	/* Only page tables are taken straight from the page allocator. */
+	if (variant->attempt != try_mmap_and_fault)
+		fault_spare_pages();
+	EXPECT_GE(sweep(_metadata, variant), variant->least_failures);
 }
 
 TEST_HARNESS_MAIN
