@@ -5,6 +5,7 @@
 
 #include "fixture.h"
 #include "slow.h"
+#include "vgem.h"
 
 #define HELD_BLOCKS 64
 
@@ -91,12 +92,13 @@ TEST_F(owner, that_has_been_asked_waits_for_nothing)
 	EXPECT_FALSE(witness_ran());
 }
 
-TEST_F(owner, maps_a_moving_block_without_waiting)
+TEST_F(owner, maps_and_exports_a_moving_block_without_waiting)
 {
 	struct slow slow = slow_copy();
 
 	witness_call();
 	map_block(slow.fd, &slow.moving);
+	map_shared(export_block(slow.fd, slow.moving.handle, O_RDWR), 0, pages(1), PROT_READ);
 	ASSERT_FALSE(witness_ran());
 	retry_unless(slow.is_midway(&slow));
 	EXPECT_TRUE(slow_is_intact(&slow.moving));
@@ -181,6 +183,20 @@ WAIT(query)
 	query(slow->fd, slow->moving.handle);
 }
 
+static int vgem;
+
+WAIT(attach)
+{
+	must(!vgem_import(vgem, export_block(slow->fd, slow->moving.handle, O_RDWR)));
+}
+
+#define PREPARE_TO_WAIT()                                                 \
+	do {                                                              \
+		vgem = variant->wait == wait_in_attach ? vgem_open() : 0; \
+		if (vgem < 0)                                             \
+			SKIP(return, "the kernel has no vgem");           \
+	} while (0)
+
 /* Where devices see the caches, a sync has nothing to do and does not wait. */
 #if defined(__aarch64__) || defined(__arm__)
 WAIT(sync)
@@ -191,8 +207,10 @@ WAIT(sync)
 
 TEST_F(waiter, lends_the_copy_its_priority_and_waits_for_no_other)
 {
-	struct slow slow = slow_copy();
+	struct slow slow;
 
+	PREPARE_TO_WAIT();
+	slow = slow_copy();
 	witness_call();
 	variant->wait(&slow);
 	ASSERT_FALSE(witness_ran());
@@ -227,10 +245,13 @@ static void let_fall_asleep(const atomic_int *tid)
 
 TEST_F(waiter, holds_up_no_other_thread)
 {
-	struct slow slow = slow_copy();
+	struct slow slow;
 	struct errand_of_thread errand = { variant, &slow, 0 };
-	pthread_t thread = start_thread(PRIORITY_URGENT, wait_in_thread, &errand);
+	pthread_t thread;
 
+	PREPARE_TO_WAIT();
+	slow = slow_copy();
+	thread = start_thread(PRIORITY_URGENT, wait_in_thread, &errand);
 	let_fall_asleep(&errand.tid);
 	witness_call();
 	must(!munmap(shared_memory(1), 1));
@@ -242,10 +263,13 @@ TEST_F(waiter, holds_up_no_other_thread)
 
 TEST_F(waiter, can_be_killed)
 {
-	struct slow slow = slow_copy();
-	atomic_int child = fork();
+	struct slow slow;
+	atomic_int child;
 	int status;
 
+	PREPARE_TO_WAIT();
+	slow = slow_copy();
+	child = fork();
 	if (!child) {
 		variant->wait(&slow);
 		_exit(0);
@@ -257,7 +281,7 @@ TEST_F(waiter, can_be_killed)
 	set_priority(0, PRIORITY_URGENT + 1);
 	set_priority(child, PRIORITY_URGENT + 1);
 	ASSERT_EQ(0, kill(child, SIGKILL));
-	ASSERT_EQ(child, waitpid(child, &status, 0));
+	ASSERT_LT(0, waitpid(child, &status, 0));
 	retry_unless(WIFSIGNALED(status) && slow.is_midway(&slow));
 	EXPECT_EQ(SIGKILL, WTERMSIG(status));
 	EXPECT_TRUE(slow_is_intact(&slow.moving));

@@ -103,6 +103,8 @@ static struct slow begin_plan(__u32 mobility, bool (*is_midway)(const struct slo
 	struct slow slow = prepare(is_midway);
 	__u64 gap;
 
+	/* First, since the driver unmaps a client's blocks at the priority of those who mapped them. */
+	set_priority(0, PRIORITY_URGENT);
 	slow.moving = ALLOC(slow.fd, .size = SLOW_BLOCK_BYTES, .mobility = mobility);
 	slow.next = ALLOC(slow.fd, .size = SLOW_BLOCK_BYTES, .mobility = mobility);
 	write_samples(slow.fd, &slow.moving);
@@ -111,7 +113,6 @@ static struct slow begin_plan(__u32 mobility, bool (*is_midway)(const struct slo
 	ALLOC(slow.fd, .size = 2 * SLOW_BLOCK_BYTES);
 	must(!free_block(slow.fd, gap));
 
-	set_priority(0, PRIORITY_URGENT);
 	PEER_BEGIN_ALLOC(&slow.peer, .size = 4 * SLOW_BLOCK_BYTES);
 	return slow;
 }
