@@ -2,6 +2,7 @@
 # These come from Debian's kernel source, as they are. Debian 12's libc headers lack drm.h.
 DRM_HEADER := $(KSELFTEST)/drm/drm.h
 KERNEL_HEAP_TEST := $(B)/selftests/device/dmabuf-heap
+DOCUMENTED_FILES := $(B)/selftests/device/documented-files
 
 $(DRM_HEADER):
 	@mkdir -p $(@D)
@@ -14,6 +15,12 @@ $(KERNEL_HEAP_TEST): | $(DRM_HEADER)
 	@mkdir -p $(@D)
 	source=$$(tools/vm/kernel --source) && $(CC) -D_GNU_SOURCE -O2 -isystem $(KSELFTEST) \
 		$(TEST_LDFLAGS) -o $@ "$$source"/tools/testing/selftests/dmabuf-heaps/dmabuf-heap.c
+
+$(DOCUMENTED_FILES): $(wildcard docs/ABI/* docs/ABI/*/*)
+	@mkdir -p $(@D)
+	grep -rh ^What: docs/ABI >$@
+
+$(B)/selftests/device/sysfs_test: | $(DOCUMENTED_FILES)
 
 device-tests: $(KERNEL_HEAP_TEST)
 $(B)/selftests/device/heap_test: | $(KERNEL_HEAP_TEST)

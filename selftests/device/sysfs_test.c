@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* State and counters in sysfs, and changing an arena's settings. */
+#include <glob.h>
+
 #include "fixture.h"
 
 ARENA_FIXTURE(sysfs, pages(16), "");
@@ -166,6 +168,38 @@ TEST_F(sysfs, a_user_may_look_and_not_touch)
 	EXPECT_EQ(-1, write(policy, "best-fit", 8));
 	EXPECT_EQ(EPERM, errno);
 	EXPECT_TRUE(strategy_is(self->fd, "address-ordered", "greedy"));
+}
+
+/* The build gathers the "What:" lines of docs/ABI. */
+TEST_F(sysfs, the_documents_name_every_file_and_no_other)
+{
+	static const char *const not_ours[] = { "dev",   "device",    "power",
+						"stats", "subsystem", "uevent" };
+	const size_t directory_length = strlen(sysfs_path(0, ""));
+	static char documented[16384];
+	int unmatched = 0;
+	glob64_t files;
+
+	if (read_text("documented-files", documented, sizeof(documented)))
+		SKIP(return, "the documents were not brought along");
+	for (const char *line = documented; (line = strstr(line, "/sys/class/misc/")); line++)
+		unmatched++;
+
+	ASSERT_EQ(0, glob64(sysfs_path(0, "*"), 0, NULL, &files));
+	ASSERT_EQ(0, glob64(sysfs_path(0, "stats/*"), GLOB_APPEND, NULL, &files));
+	for (char **path = files.gl_pathv; *path; path++) {
+		const char *name = *path + directory_length;
+		bool ours = true;
+
+		for (size_t i = 0; i < ARRAY_SIZE(not_ours); i++)
+			ours &= !!strcmp(name, not_ours[i]);
+		if (!ours)
+			continue;
+		EXPECT_TRUE(matches(documented, "/sys/class/misc/buddy_arena[^/]*/%s$", name));
+		unmatched--;
+	}
+	globfree64(&files);
+	EXPECT_EQ(0, unmatched);
 }
 
 TEST_HARNESS_MAIN
