@@ -93,17 +93,16 @@ bool buddy_ask_owners(struct buddy_run *run)
 	return !READ_ONCE(mover->nr_unanswered) && buddy_run_alive(run);
 }
 
+static void exclude_block(struct buddy_block *block, void *run)
+{
+	buddy_run_exclude(run, block, false);
+}
+
 /* One timeout is all that an owner may cost this request, and later ones until it reads again. */
 static void plan_without(struct buddy_run *run, struct buddy_client *owner)
 {
-	struct buddy_block *block;
-	u32 index = 0;
-
 	buddy_client_set_silent(owner, true);
-	while ((block = buddy_client_lock_next(owner, &index))) {
-		buddy_run_exclude(run, block, false);
-		spin_unlock(&run->arena->lock);
-	}
+	buddy_client_each_ask_block(owner, exclude_block, run);
 }
 
 /* Returns the client to signal. Sets @timed_out if it is news that it let its full time pass. */

@@ -172,7 +172,7 @@ void buddy_block_update(struct buddy_arena *arena, struct buddy_block *block)
  * Context: process context. The arena's lock is held, and is dropped meanwhile; no access->lock is.
  * Return: 0 or -EINTR. Anything may have changed, and the block may be moving again.
  */
-int buddy_block_await_copy(struct buddy_arena *arena, bool killable)
+int buddy_block_await_copy(struct buddy_arena *arena, bool killable) __must_hold(&arena->lock)
 {
 	struct buddy_mover *mover = &arena->mover;
 	u32 nr_copies = mover->nr_copies;

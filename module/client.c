@@ -61,33 +61,40 @@ void buddy_client_put(struct buddy_client *client)
 }
 
 /**
- * buddy_client_lock_next() - step through a client's "ask" blocks
+ * buddy_client_each_ask_block() - visit a client's "ask" blocks
  * @client: which the caller has a reference to
- * @index: where in the table to go on; 0 to start
+ * @visit: called for each, under the arena's lock
+ * @data: for @visit
  *
- * Its chains change whenever the arena's lock is dropped, so this goes by the table.
+ * Its chains change whenever that lock is dropped, so this goes by the table.
  *
- * Context: may reschedule.
- * Return: the next one, with the arena's lock held, or NULL without.
+ * Context: may reschedule. Takes the arena's lock.
  */
-struct buddy_block *buddy_client_lock_next(struct buddy_client *client, u32 *index)
+void buddy_client_each_ask_block(struct buddy_client *client,
+				 void (*visit)(struct buddy_block *block, void *data), void *data)
 {
 	struct buddy_arena *arena = client->arena;
-	struct buddy_block *block;
+	u32 index;
 
-	while (*index < READ_ONCE(arena->table.nr_touched)) {
-		block = &arena->table.entries[(*index)++];
+	for (index = 0; index < READ_ONCE(arena->table.nr_touched); index++) {
+		struct buddy_block *block = &arena->table.entries[index];
+
+		/* Checked again under the lock. */
 		if (data_race(block->owner) != client)
 			continue;
 
-		cond_resched();
 		spin_lock(&arena->lock);
 		if (block->owner == client && block->state == BUDDY_LIVE &&
 		    block->mobility == BUDDY_ARENA_ASK)
-			return block;
+			visit(block, data);
 		spin_unlock(&arena->lock);
+		cond_resched();
 	}
-	return NULL;
+}
+
+static void update_block(struct buddy_block *block, void *arena)
+{
+	buddy_block_update(arena, block);
 }
 
 /**
@@ -100,8 +107,6 @@ struct buddy_block *buddy_client_lock_next(struct buddy_client *client, u32 *ind
 void buddy_client_set_silent(struct buddy_client *client, bool silent)
 {
 	struct buddy_arena *arena = client->arena;
-	struct buddy_block *block;
-	u32 index = 0;
 	bool changed;
 
 	spin_lock(&arena->lock);
@@ -112,8 +117,6 @@ void buddy_client_set_silent(struct buddy_client *client, bool silent)
 	client->silent = silent;
 	spin_unlock(&arena->lock);
 
-	while (changed && (block = buddy_client_lock_next(client, &index))) {
-		buddy_block_update(arena, block);
-		spin_unlock(&arena->lock);
-	}
+	if (changed)
+		buddy_client_each_ask_block(client, update_block, arena);
 }

@@ -9,6 +9,7 @@ void buddy_client_init(struct buddy_client *client, struct buddy_arena *arena,
 struct buddy_client *buddy_client_create(struct buddy_arena *arena, const struct cred *cred);
 void buddy_client_put(struct buddy_client *client);
 void buddy_client_set_silent(struct buddy_client *client, bool silent);
-struct buddy_block *buddy_client_lock_next(struct buddy_client *client, u32 *index);
+void buddy_client_each_ask_block(struct buddy_client *client,
+				 void (*visit)(struct buddy_block *block, void *data), void *data);
 
 #endif

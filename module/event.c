@@ -221,6 +221,7 @@ ssize_t buddy_event_read(struct file *file, char __user *buf, size_t count, loff
 		if (err)
 			break;
 	}
+	/* Only a hint: a question that comes now is still unread. */
 	if (done && data_race(client->unread_since))
 		buddy_client_set_silent(client, false);
 	return done ? (ssize_t)done : err;

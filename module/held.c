@@ -40,7 +40,14 @@ void buddy_held_add(struct buddy_arena *arena, struct buddy_block *block)
 	buddy_arena_changed(arena);
 }
 
-static void take_out(struct buddy_arena *arena, struct buddy_block *block)
+/**
+ * buddy_held_remove() - stop counting a block as held
+ * @arena: the block's
+ * @block: which is then WIPING, and in no chain
+ *
+ * Context: the arena's lock is held.
+ */
+void buddy_held_remove(struct buddy_arena *arena, struct buddy_block *block)
 {
 	buddy_chain_remove(&arena->table, &arena->held.blocks, block);
 	arena->held.nr_blocks--;
@@ -50,59 +57,23 @@ static void take_out(struct buddy_arena *arena, struct buddy_block *block)
 }
 
 /**
- * buddy_held_take() - take any block out, held or not
- * @arena: which is being destroyed
+ * buddy_held_next() - choose the held block to look at next
+ * @arena: the arena
+ *
+ * It goes to the end of the chain, so no lock need be held between looks, and callers that overlap
+ * share the work.
  *
  * Context: the arena's lock is held.
- * Return: the block, WIPING and in no chain, or NULL.
+ * Return: the block, or NULL if none is held.
  */
-struct buddy_block *buddy_held_take(struct buddy_arena *arena)
+struct buddy_block *buddy_held_next(struct buddy_arena *arena)
 {
 	struct buddy_block *block = buddy_chain_first(&arena->table, &arena->held.blocks);
 
-	if (block)
-		take_out(arena, block);
-	return block;
-}
-
-/**
- * buddy_held_lock_ended() - find a block whose holds have ended, and take it out
- * @arena: the arena
- * @nr_looks: how many blocks may still be looked at; U32_MAX to start with all
- *
- * Each that is looked at goes to the end of the chain, so no lock need be held between looks, and
- * callers that overlap share the work.
- *
- * Context: may reschedule.
- * Return: the block, WIPING and in no chain, with the arena's lock held; or NULL without.
- */
-struct buddy_block *buddy_held_lock_ended(struct buddy_arena *arena, u32 *nr_looks)
-{
-	struct buddy_held *held = &arena->held;
-	struct buddy_block *block;
-	struct ba_range range;
-	bool ended;
-	u64 handle;
-
-	spin_lock(&arena->lock);
-	while ((*nr_looks = min(*nr_looks, held->nr_blocks))) {
-		--*nr_looks;
-		block = buddy_chain_first(&arena->table, &held->blocks);
-		buddy_chain_remove(&arena->table, &held->blocks, block);
-		buddy_chain_append(&arena->table, &held->blocks, block);
-		handle = block->handle;
-		range = block->range;
-		spin_unlock(&arena->lock);
-
-		cond_resched();
-		ended = !buddy_memory_held(&arena->memory, range, false);
-
-		spin_lock(&arena->lock);
-		if (ended && block->state == BUDDY_HELD && block->handle == handle) {
-			take_out(arena, block);
-			return block;
-		}
+	lockdep_assert_held(&arena->lock);
+	if (block) {
+		buddy_chain_remove(&arena->table, &arena->held.blocks, block);
+		buddy_chain_append(&arena->table, &arena->held.blocks, block);
 	}
-	spin_unlock(&arena->lock);
-	return NULL;
+	return block;
 }

@@ -5,8 +5,8 @@
 #include "types.h"
 
 void buddy_held_add(struct buddy_arena *arena, struct buddy_block *block);
-struct buddy_block *buddy_held_take(struct buddy_arena *arena);
-struct buddy_block *buddy_held_lock_ended(struct buddy_arena *arena, u32 *nr_looks);
+struct buddy_block *buddy_held_next(struct buddy_arena *arena);
+void buddy_held_remove(struct buddy_arena *arena, struct buddy_block *block);
 void buddy_held_poll_later(struct buddy_arena *arena);
 
 #endif

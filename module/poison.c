@@ -132,6 +132,7 @@ static void report(void *data, unsigned long pfn, int type, int result)
 {
 	struct buddy_arena *arena = data;
 
+	/* The address changes only while the memory is lent, when no page is ours. */
 	if (pfn - PHYS_PFN(data_race(arena->memory.phys)) >= arena->memory.pages)
 		return;
 

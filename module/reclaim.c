@@ -19,13 +19,29 @@
 void buddy_reclaim_held(struct buddy_arena *arena)
 {
 	struct buddy_block *block;
-	u32 nr_looks = U32_MAX;
+	struct ba_range range;
+	u32 nr_looks;
+	bool ended;
+	u64 handle;
 
-	while ((block = buddy_held_lock_ended(arena, &nr_looks))) {
-		buddy_wipe_defer(arena, block);
-		buddy_arena_changed(arena);
+	spin_lock(&arena->lock);
+	for (nr_looks = arena->held.nr_blocks; nr_looks && arena->held.nr_blocks; nr_looks--) {
+		block = buddy_held_next(arena);
+		handle = block->handle;
+		range = block->range;
 		spin_unlock(&arena->lock);
+
+		cond_resched();
+		ended = !buddy_memory_held(&arena->memory, range, false);
+
+		spin_lock(&arena->lock);
+		if (ended && block->state == BUDDY_HELD && block->handle == handle) {
+			buddy_held_remove(arena, block);
+			buddy_wipe_defer(arena, block);
+			buddy_arena_changed(arena);
+		}
 	}
+	spin_unlock(&arena->lock);
 }
 
 static void poll_held(struct work_struct *work)
@@ -62,12 +78,12 @@ int buddy_reclaim_for_contract(struct buddy_client *client, struct buddy_contrac
 			err = buddy_take_back(client->arena);
 			if (err)
 				break;
-		} else if (err == -ENOTEMPTY || reclaimed) {
-			break;
-		} else {
-			reclaim_all(client->arena);
-			reclaimed = true;
+			continue;
 		}
+		if (err == -ENOTEMPTY || reclaimed)
+			break;
+		reclaim_all(client->arena);
+		reclaimed = true;
 	}
 	return err;
 }
@@ -134,7 +150,8 @@ void buddy_reclaim_exit(struct buddy_arena *arena)
 		cond_resched();
 
 	spin_lock(&arena->lock);
-	while ((block = buddy_held_take(arena))) {
+	while ((block = buddy_held_next(arena))) {
+		buddy_held_remove(arena, block);
 		buddy_wipe_give_back(arena, block);
 		spin_lock(&arena->lock);
 	}

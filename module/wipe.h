@@ -14,9 +14,10 @@ enum buddy_wipe_mode {
 #define BUDDY_NR_SETTLES 4
 
 void buddy_wipe_and_unlock(struct buddy_arena *arena, struct buddy_block *block, u64 handle,
-			   enum buddy_wipe_mode mode);
+			   enum buddy_wipe_mode mode) __releases(&arena->lock);
 void buddy_wipe_defer(struct buddy_arena *arena, struct buddy_block *block);
-void buddy_wipe_give_back(struct buddy_arena *arena, struct buddy_block *block);
+void buddy_wipe_give_back(struct buddy_arena *arena, struct buddy_block *block)
+	__releases(&arena->lock);
 void buddy_wipes_demand(struct buddy_arena *arena, u32 granules, int prio);
 bool buddy_wipes_cover(struct buddy_arena *arena, u32 granules);
 bool buddy_wipes_help(struct buddy_arena *arena);
