@@ -86,33 +86,6 @@ int buddy_alloc(struct buddy_client *client, struct buddy_arena_alloc *args, kti
 	return alloc(client, args, since, killable);
 }
 
-/* Where a register holds a field, these few moves cost a third of a general copy. */
-static __always_inline int read_request(struct buddy_arena_alloc *args,
-					const struct buddy_arena_alloc __user *uarg)
-{
-#if BITS_PER_LONG == 64
-	if (!user_read_access_begin(uarg, sizeof(*uarg)))
-		return -EFAULT;
-	unsafe_get_user(args->size, &uarg->size, fault);
-	unsafe_get_user(args->align_bytes, &uarg->align_bytes, fault);
-	unsafe_get_user(args->max_move_bytes, &uarg->max_move_bytes, fault);
-	unsafe_get_user(args->flags, &uarg->flags, fault);
-	unsafe_get_user(args->mobility, &uarg->mobility, fault);
-	unsafe_get_user(args->timeout_ms, &uarg->timeout_ms, fault);
-	unsafe_get_user(args->reserved0, &uarg->reserved0, fault);
-	unsafe_get_user(args->reserved1, &uarg->reserved1, fault);
-	/* Its last field too, so that a structure that is cut short takes nothing. */
-	unsafe_get_user(args->phys, &uarg->phys, fault);
-	user_read_access_end();
-	return 0;
-fault:
-	user_read_access_end();
-	return -EFAULT;
-#else
-	return copy_from_user(args, uarg, sizeof(*args)) ? -EFAULT : 0;
-#endif
-}
-
 static __always_inline int write_answer(struct buddy_arena_alloc __user *uarg,
 					const struct buddy_arena_alloc *args)
 {
@@ -129,27 +102,96 @@ fault:
 	return -EFAULT;
 }
 
+static noinline long undo(struct buddy_client *client, u64 handle)
+{
+	buddy_free(client, handle, false);
+	return -EFAULT;
+}
+
+static noinline long alloc_any(struct buddy_client *client, struct buddy_arena_alloc __user *uarg)
+{
+	struct buddy_arena_alloc args __uninitialized;
+	int err;
+
+	if (copy_from_user(&args, uarg, sizeof(args)))
+		return -EFAULT;
+
+	err = alloc(client, &args, 0, false);
+	if (err)
+		return err;
+	return write_answer(uarg, &args) ? undo(client, args.handle) : 0;
+}
+
+/* Returns whether the request is valid, and asks nothing of its block but a size and a mobility. */
+static __always_inline bool read_plain(const struct buddy_arena_alloc __user *uarg, u64 *size,
+				       u32 *mobility)
+{
+#if BITS_PER_LONG == 64
+	u64 align_bytes, reserved1;
+	u32 flags, reserved0;
+
+	if (!user_read_access_begin(uarg, sizeof(*uarg)))
+		return false;
+	unsafe_get_user(*size, &uarg->size, fault);
+	unsafe_get_user(align_bytes, &uarg->align_bytes, fault);
+	unsafe_get_user(flags, &uarg->flags, fault);
+	unsafe_get_user(*mobility, &uarg->mobility, fault);
+	unsafe_get_user(reserved0, &uarg->reserved0, fault);
+	unsafe_get_user(reserved1, &uarg->reserved1, fault);
+	user_read_access_end();
+
+	flags &= ~(BUDDY_ARENA_ALLOC_NOWAIT | BUDDY_ARENA_ALLOC_ASYNC);
+	return !(align_bytes | flags | reserved0 | reserved1) && *mobility <= BUDDY_ARENA_AUTO &&
+	       *size - 1 < buddy_bytes(BUDDY_MAX_PAGES);
+fault:
+	user_read_access_end();
+#endif
+	return false;
+}
+
 /**
  * buddy_alloc_ioctl() - carry out BUDDY_ARENA_IOC_ALLOC
  * @client: the caller
  * @uarg: the request
  *
- * Here and not in ioctl.c, so that the whole of the fast path is one stack frame.
+ * A plain request that finds room is served from registers, which saves a tenth of the whole call.
+ * Any other leaves no trace here, and starts again in alloc_any().
  *
  * Context: as buddy_alloc().
  * Return: 0, or an error of the uapi.
  */
 long buddy_alloc_ioctl(struct buddy_client *client, struct buddy_arena_alloc __user *uarg)
 {
+	struct buddy_arena *arena = client->arena;
 	struct buddy_arena_alloc args __uninitialized;
-	int err;
+	struct buddy_block *block;
+	struct ba_range range;
+	u32 mobility, index;
+	u64 size;
 
-	err = read_request(&args, uarg) ?: alloc(client, &args, 0, false);
-	if (err)
-		return err;
+	if (unlikely(!read_plain(uarg, &size, &mobility) || trace_buddy_arena_alloc_enabled()))
+		return alloc_any(client, uarg);
 
-	err = write_answer(uarg, &args);
-	if (err)
-		buddy_free(client, args.handle, false);
-	return err;
+	spin_lock(&arena->lock);
+	if (unlikely(client->contract || buddy_has_conditions(arena) || !arena->table.spare))
+		goto not_plain;
+	range = ba_alloc(arena->core->space, (size + PAGE_SIZE - 1) >> PAGE_SHIFT, 0);
+	if (unlikely(!range.granules))
+		goto not_plain;
+
+	arena->stats.requests++;
+	buddy_count_served(arena, size, range);
+	index = arena->table.unused;
+	block = buddy_handle_open(arena, client, BUDDY_LIVE, mobility, 0);
+	args.handle = block->handle;
+	buddy_block_place(arena, block, range, index, mobility, 0);
+	args.bytes = buddy_bytes(range.granules);
+	args.offset = buddy_bytes(range.offset);
+	args.phys = buddy_phys(client, range.offset);
+	spin_unlock(&arena->lock);
+	return write_answer(uarg, &args) ? undo(client, args.handle) : 0;
+
+not_plain:
+	spin_unlock(&arena->lock);
+	return alloc_any(client, uarg);
 }

@@ -199,7 +199,8 @@ void buddy_block_relocate(struct buddy_arena *arena, struct buddy_block *block, 
 	lockdep_assert_held(&arena->lock);
 	ba_map_remove(arena->core->map, block->range);
 	block->range.offset = to;
-	buddy_enter_map(arena, block, block->range, buddy_block_movable(block));
+	buddy_enter_map(arena, buddy_index(&arena->table, block), block->range, block->align_order,
+			buddy_block_movable(block));
 }
 
 /* Add a block's memory to the totals for its state, or with -1 take it out of them. */

@@ -73,63 +73,67 @@ buddy_entry_take(struct buddy_arena *arena, struct buddy_client *owner, bool pre
 	return block;
 }
 
-/* The caller goes on to give the entry a state. A contract has paid for its blocks in advance. */
-static __always_inline struct buddy_block *buddy_handle_open(struct buddy_client *client,
-							     u32 mobility, u32 align_order)
+/* Takes the entry at table.unused. A contract has paid for its blocks in advance. */
+static __always_inline struct buddy_block *buddy_handle_open(struct buddy_arena *arena,
+							     struct buddy_client *client,
+							     enum buddy_state state, u32 mobility,
+							     u32 align_order)
 {
-	struct buddy_arena *arena = client->arena;
+	u32 index = arena->table.unused;
 	struct buddy_block *block = buddy_entry_take(arena, client, mobility == BUDDY_IN_CONTRACT);
+	/* Whoever knows physical addresses can have a device write to any of its blocks. */
+	bool written = client->sees_phys;
 
-	buddy_chain_append(&arena->table, &client->quiet, block);
+	buddy_chain_append_at(&arena->table, &client->quiet, block, index);
 	block->handle += BIT_ULL(arena->table.index_bits);
+	block->state = state;
 	block->mobility = mobility;
 	block->align_order = align_order;
 	block->open = true;
-	/* Whoever knows physical addresses can have a device write to any of its blocks. */
-	block->written = client->sees_phys;
+	block->written = written;
 	return block;
 }
 
-static __always_inline void buddy_enter_map(struct buddy_arena *arena, struct buddy_block *block,
-					    struct ba_range range, bool movable)
+static __always_inline void buddy_enter_map(struct buddy_arena *arena, u32 index,
+					    struct ba_range range, u32 align_order, bool movable)
 {
 	struct ba_map *map = arena->core->map;
 
 	if (!map)
 		return;
-	arena->table.entry_at[range.offset] = buddy_index(&arena->table, block);
-	ba_map_add(map, range, block->align_order, movable);
+	arena->table.entry_at[range.offset] = index;
+	ba_map_add(map, range, align_order, movable);
 }
 
 /* Set the size of a block that has no memory, which is what its account is charged. */
-static __always_inline void buddy_block_resize(struct buddy_block *block, u32 granules)
+static inline void buddy_block_resize(struct buddy_block *block, u32 granules)
 {
 	block->owner->account->granules += granules - block->range.granules;
 	block->range.granules = granules;
 }
 
-/* Give a handle the memory that has been taken for it. */
+/* Give a LIVE entry with no granules its memory. The last three repeat what it has. */
 static __always_inline void buddy_block_place(struct buddy_arena *arena, struct buddy_block *block,
-					      struct ba_range range)
+					      struct ba_range range, u32 index, u32 mobility,
+					      u32 align_order)
 {
 	struct buddy_table *table = &arena->table;
-	u32 mobility = block->mobility;
+	struct buddy_client *owner = block->owner;
+	u32 live = table->granules_in[BUDDY_LIVE] + range.granules;
 
 	lockdep_assert_held(&arena->lock);
-	block->state = BUDDY_LIVE;
 	table->nr_blocks++;
-	if (mobility == BUDDY_IN_CONTRACT) {
-		block->range = range;
+	block->range = range;
+	if (mobility == BUDDY_IN_CONTRACT)
 		return;
-	}
 
-	buddy_block_resize(block, range.granules);
-	block->range.offset = range.offset;
-	table->granules_in[BUDDY_LIVE] += range.granules;
-	table->peak_live_granules = max(table->peak_live_granules, table->granules_in[BUDDY_LIVE]);
-	buddy_enter_map(arena, block, range,
-			mobility == BUDDY_ARENA_AUTO ||
-				(mobility == BUDDY_ARENA_ASK && !block->owner->silent));
+	owner->account->granules += range.granules;
+	table->granules_in[BUDDY_LIVE] = live;
+	if (unlikely(live > table->peak_live_granules))
+		table->peak_live_granules = live;
+	buddy_enter_map(arena, index, range, align_order,
+			mobility != BUDDY_ARENA_PINNED &&
+				(mobility == BUDDY_ARENA_AUTO || !owner->silent));
 }
 
 #endif

@@ -42,18 +42,24 @@ static inline void buddy_chain_join(struct buddy_table *table, struct buddy_chai
 		table->entries[next].prev = prev;
 }
 
+static inline void buddy_chain_append_at(struct buddy_table *table, struct buddy_chain *chain,
+					 struct buddy_block *block, u32 index)
+{
+	u32 last = chain->last;
+
+	chain->last = index;
+	block->prev = last;
+	block->next = BUDDY_NO_ENTRY;
+	if (last == BUDDY_NO_ENTRY)
+		WRITE_ONCE(chain->first, index);
+	else
+		table->entries[last].next = index;
+}
+
 static inline void buddy_chain_append(struct buddy_table *table, struct buddy_chain *chain,
 				      struct buddy_block *block)
 {
-	u32 index = buddy_index(table, block);
-
-	block->prev = chain->last;
-	block->next = BUDDY_NO_ENTRY;
-	if (chain->last == BUDDY_NO_ENTRY)
-		WRITE_ONCE(chain->first, index);
-	else
-		table->entries[chain->last].next = index;
-	chain->last = index;
+	buddy_chain_append_at(table, chain, block, buddy_index(table, block));
 }
 
 static inline void buddy_chain_prepend(struct buddy_table *table, struct buddy_chain *chain,

@@ -215,8 +215,7 @@ static int open_alias(struct buddy_client *client, const struct buddy_name *name
 	if (!arena->table.spare)
 		return -ENFILE;
 
-	alias = buddy_handle_open(client, BUDDY_ARENA_PINNED, 0);
-	alias->state = BUDDY_ALIAS;
+	alias = buddy_handle_open(arena, client, BUDDY_ALIAS, BUDDY_ARENA_PINNED, 0);
 	alias->access = name->access;
 	name->access->users++;
 	name->access->block->written |= client->sees_phys;

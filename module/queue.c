@@ -108,7 +108,10 @@ static struct buddy_client *conclude(struct buddy_request *request, struct ba_ra
 		block->state = BUDDY_REFUSED;
 	} else {
 		block->owner->nr_pending--;
-		buddy_block_place(arena, block, room);
+		buddy_block_resize(block, 0);
+		block->state = BUDDY_LIVE;
+		buddy_block_place(arena, block, room, buddy_index(&arena->table, block),
+				  block->mobility, block->align_order);
 		buddy_note_served(arena, &request->want, block, &request->args);
 		arena->stats.served_after_moves += !!request->moved_bytes;
 	}
@@ -238,8 +241,8 @@ static void open_handle(struct buddy_client *client, struct buddy_request *reque
 	struct buddy_arena *arena = client->arena;
 	struct buddy_block *block;
 
-	block = buddy_handle_open(client, want->mobility, want->core_flags & BA_ALIGN_MASK);
-	block->state = BUDDY_WAITING;
+	block = buddy_handle_open(arena, client, BUDDY_WAITING, want->mobility,
+				  want->core_flags & BA_ALIGN_MASK);
 	block->request = request;
 	buddy_block_resize(block, ba_round(buddy_policy(arena), want->granules));
 	client->nr_pending++;

@@ -21,6 +21,21 @@ static __always_inline struct ba_range buddy_find_room(struct buddy_arena *arena
 	return ba_alloc(arena->core->space, want->granules, want->core_flags);
 }
 
+/* Whether anything but the core and the table can stand in a request's way. */
+static __always_inline bool buddy_has_conditions(const struct buddy_arena *arena)
+{
+	return arena->tunables.limit_bytes | arena->tunables.limit_handles |
+	       buddy_memory_unready(arena);
+}
+
+static __always_inline void buddy_count_served(struct buddy_arena *arena, u64 size,
+					       struct ba_range range)
+{
+	arena->stats.served++;
+	arena->stats.requested_bytes += size;
+	arena->stats.granted_bytes += buddy_bytes(range.granules);
+}
+
 static __always_inline void buddy_note_served(struct buddy_arena *arena,
 					      const struct buddy_want *want,
 					      const struct buddy_block *block,
@@ -32,9 +47,7 @@ static __always_inline void buddy_note_served(struct buddy_arena *arena,
 	args->offset = buddy_bytes(block->range.offset);
 	args->phys = buddy_phys(block->owner, block->range.offset);
 
-	arena->stats.served++;
-	arena->stats.requested_bytes += want->size;
-	arena->stats.granted_bytes += args->bytes;
+	buddy_count_served(arena, want->size, block->range);
 	trace_buddy_arena_alloc(arena, block, want);
 }
 
@@ -43,8 +56,7 @@ static __always_inline int buddy_take_room(struct buddy_client *client,
 {
 	struct buddy_arena *arena = client->arena;
 
-	if (unlikely(arena->tunables.limit_bytes | arena->tunables.limit_handles |
-		     buddy_memory_unready(arena))) {
+	if (unlikely(buddy_has_conditions(arena))) {
 		int err = buddy_judge_limits(client, want);
 
 		if (err)
@@ -62,7 +74,8 @@ static __always_inline int buddy_serve(struct buddy_client *client, const struct
 				       struct buddy_arena_alloc *args)
 {
 	struct buddy_arena *arena = client->arena;
-	u32 inner_offset = 0, mobility = want->mobility;
+	u32 inner_offset = 0, mobility = want->mobility, index = arena->table.unused;
+	u32 align_order = want->core_flags & BA_ALIGN_MASK;
 	struct buddy_block *block;
 	struct ba_range range;
 	int err;
@@ -78,9 +91,9 @@ static __always_inline int buddy_serve(struct buddy_client *client, const struct
 	if (unlikely(err))
 		return err;
 
-	block = buddy_handle_open(client, mobility, want->core_flags & BA_ALIGN_MASK);
+	block = buddy_handle_open(arena, client, BUDDY_LIVE, mobility, align_order);
 	block->inner_offset = inner_offset;
-	buddy_block_place(arena, block, range);
+	buddy_block_place(arena, block, range, index, mobility, align_order);
 	buddy_note_served(arena, want, block, args);
 	return 0;
 }

@@ -357,8 +357,8 @@ struct buddy_arena_bind {
 	__u32 reserved0;
 	__u64 dma_address; /* out */
 	__u64 reserved1[2];
-	char device
-		[BUDDY_ARENA_DEVICE_NAME_LEN]; /* as in /sys/bus/pci/devices or platform/devices */
+	/* Its name in /sys/bus/pci/devices or /sys/bus/platform/devices. */
+	char device[BUDDY_ARENA_DEVICE_NAME_LEN];
 };
 
 #define BUDDY_ARENA_IOC_TYPE 0xBA
