@@ -35,8 +35,10 @@ static struct buddy_access *find_access(struct buddy_client *client, u64 handle,
 		swap(entry->access, *spare);
 	}
 	access = IS_ERR(entry) ? ERR_CAST(entry) : entry->access;
-	if (!IS_ERR_OR_NULL(access))
+	if (!IS_ERR_OR_NULL(access)) {
 		kref_get(&access->ref);
+		access->nr_lookups += access->nr_lookups < 2;
+	}
 	spin_unlock(&client->arena->lock);
 	return access;
 }

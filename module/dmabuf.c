@@ -307,6 +307,7 @@ static void open_view(struct buddy_export *export, struct dma_buf *dmabuf, bool 
 	access->nr_exports++;
 	if (heap_buffer) {
 		access->heap_buffer = dmabuf;
+		access->tail = access->block->range.granules - export->view.pages;
 		access->pid = get_pid(task_tgid(current));
 	}
 	spin_unlock(&arena->lock);

@@ -152,6 +152,8 @@ struct buddy_block {
  * @nr_bindings: which also do
  * @was_attached: a device may still know its address, so it moves only while an owner can be told
  * @published: it has a public name
+ * @nr_lookups: how often it was found by a handle, up to 2
+ * @tail: what rounding has added to a heap buffer, in granules
  * @heap_buffer: the dma-buf that it was allocated as, if it was
  * @pid: who allocated that
  * @name: given by the owner
@@ -173,6 +175,8 @@ struct buddy_access {
 	u32 nr_bindings;
 	bool was_attached;
 	bool published;
+	u8 nr_lookups;
+	u32 tail;
 	struct dma_buf *heap_buffer;
 	struct pid *pid;
 	char name[BUDDY_ARENA_NAME_LEN];

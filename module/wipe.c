@@ -27,6 +27,7 @@
  * @block: NULL once the wipe has ended or been put back
  * @access: the block's, until its last mappings have been revoked
  * @handle: whose those are
+ * @tail: granules at its end that are still zero
  * @mapped: as the block's, until its holds have been looked for
  * @written: as the block's
  * @patient: BUDDY_WIPE_PATIENTLY
@@ -38,6 +39,7 @@ struct buddy_wipe {
 	struct buddy_block *block;
 	struct buddy_access *access;
 	u64 handle;
+	u32 tail;
 	bool mapped;
 	bool written;
 	bool patient;
@@ -147,9 +149,11 @@ void buddy_wipe_give_back(struct buddy_arena *arena, struct buddy_block *block)
 
 static bool is_held(struct buddy_arena *arena, struct buddy_wipe *wipe)
 {
+	struct ba_range range = wipe->block->range;
 	unsigned int settles = 0;
 
-	while (buddy_memory_held(&arena->memory, wipe->block->range, false)) {
+	range.granules -= wipe->tail;
+	while (buddy_memory_held(&arena->memory, range, false)) {
 		if (!wipe->patient || settles == BUDDY_NR_SETTLES)
 			return true;
 		fsleep(USEC_PER_MSEC << settles++);
@@ -192,7 +196,8 @@ static void wipe_next(struct buddy_arena *arena, struct buddy_wipe *wipe)
 {
 	u32 wanted = wipe->filed ? READ_ONCE(arena->wipes.wanted) : 0;
 	struct buddy_block *block = wipe->block;
-	u32 goal = min_not_zero(wanted, block->range.granules), step;
+	u32 dirty = block->range.granules - wipe->tail;
+	u32 goal = min_not_zero(wanted, dirty), step;
 
 	if (wipe->written && block->wiped < goal) {
 		step = min(goal - block->wiped, BUDDY_STEP_PAGES);
@@ -201,7 +206,7 @@ static void wipe_next(struct buddy_arena *arena, struct buddy_wipe *wipe)
 		block->wiped += step;
 	}
 
-	if (!wipe->written || block->wiped == block->range.granules) {
+	if (!wipe->written || block->wiped == dirty) {
 		spin_lock(&arena->lock);
 		arena->stats.wiped_bytes += buddy_bytes(block->wiped);
 		note_progress(arena, block, block->range.granules);
@@ -277,6 +282,7 @@ void buddy_wipe_and_unlock(struct buddy_arena *arena, struct buddy_block *block,
 	struct buddy_wipe wipe = {
 		.access = block->access,
 		.handle = handle,
+		.tail = buddy_unreached_tail(block->access),
 		.mapped = block->mapped,
 		.patient = mode == BUDDY_WIPE_PATIENTLY,
 	};
