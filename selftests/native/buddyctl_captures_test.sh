@@ -147,6 +147,8 @@ threads() {
 		gives '[.unknown_frees, .lost_events]' '[0,0]' && said '1 result went to the oldest'
 }
 check "valgrind: threads that interrupt each other" threads
+check "valgrind: a report of realloc to size 0" parses \
+	'--1-- malloc(10) = 0xA0\n--1-- realloc(0xA0,0)realloc() with size 0\n--1--  = 0x0\n' 'a 0 10;f 0;'
 check "valgrind: no calls" rejects '==1== Memcheck\n' '--trace-malloc=yes'
 check "valgrind: a malformed call" rejects '--1-- malloc(1x) = 0xA0\n' 't:1: the call of malloc is malformed'
 check "mtrace: no callers, and a mid-run start" parses '- 0x90\n+ 0xa0 0x10\n< 0xa0\n> 0xb0 0x20\n= End\n' 'a 0 16;f 0;a 1 32;'
