@@ -37,7 +37,7 @@ counters() {
 		gives '[.frees, .frees_joined, .free_chunks_most, .requested_bytes, .granted_bytes]' \
 			'[3,0,2,21384,24576]' &&
 		gives '[.sizes[] | [.up_to_bytes, .requests]]' '[[4096,4],[8192,1]]' &&
-		gives '.free_chunks_mean' 0.8
+		gives '.free_chunks_mean == 0.8' true
 }
 check "the counters" counters
 
