@@ -30,6 +30,20 @@ TEST_F(heap, gives_zeroed_auto_buffers_with_no_handle)
 	EXPECT_EQ(0, entry.client_id);
 }
 
+TEST_F(heap, wipes_what_a_buffer_showed_and_not_its_rounding)
+{
+	int dmabuf = heap_alloc(self->fd, pages(5));
+	char *data = map_shared(dmabuf, 0, pages(5), RW);
+	struct block block;
+
+	fill(data, pages(5), 1);
+	munmap(data, pages(5));
+	close(dmabuf);
+	EXPECT_EQ(pages(5), counted("wiped_bytes"));
+	block = ALLOC(self->fd, .size = pages(16));
+	EXPECT_TRUE(is_zero(map_block(self->fd, &block), block.bytes));
+}
+
 TEST_F(heap, fails_as_the_kernels_heaps_do)
 {
 	EXPECT_EQ(-EINVAL, HEAP_CALL(self->fd, .len = 0));
