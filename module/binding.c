@@ -16,7 +16,9 @@ struct buddy_binding {
 	struct list_head in_access; /* under that and access->lock */
 	struct buddy_access *access; /* which ends its bindings before it goes */
 	u64 handle;
-	struct buddy_device_map map;
+	struct device *dev;
+	dma_addr_t dma;
+	u64 bytes;
 };
 
 static DEFINE_RT_MUTEX(bindings_lock);
@@ -61,39 +63,6 @@ static int check_device(struct device *dev, const char *name)
 	return driver_manages_iommu(dev) ? -EBUSY : 0;
 }
 
-static bool is_one_range(const struct buddy_device_map *map)
-{
-	dma_addr_t next = sg_dma_address(map->sgt.sgl);
-	struct scatterlist *sg;
-	unsigned int i;
-
-	for_each_sgtable_dma_sg(&map->sgt, sg, i) {
-		if (sg_dma_address(sg) != next)
-			return false;
-		next += sg_dma_len(sg);
-	}
-	return true;
-}
-
-static int map_directly(struct buddy_device_map *map, const struct buddy_memory *memory,
-			struct ba_range range, struct device *dev)
-{
-	int err;
-
-	if (!buddy_device_reaches(dev, memory->phys + buddy_bytes(range.offset),
-				  buddy_bytes(range.granules)))
-		return -EADDRNOTAVAIL;
-
-	err = buddy_device_map(map, memory, range, dev, DMA_BIDIRECTIONAL);
-	if (err)
-		return err == -ENOMEM ? err : -EADDRNOTAVAIL;
-	if (!map->bounced && is_one_range(map))
-		return 0;
-
-	buddy_device_unmap(map, false);
-	return -EADDRNOTAVAIL;
-}
-
 static void let_go(struct buddy_access *access)
 {
 	struct buddy_arena *arena = access->arena;
@@ -130,7 +99,7 @@ static struct buddy_binding *find_binding(struct buddy_access *access, u64 handl
 	lockdep_assert_held(&bindings_lock);
 	list_for_each_entry(binding, &access->bindings, in_access)
 		if (binding->handle == handle &&
-		    (!device || !strcmp(dev_name(binding->map.dev), device)))
+		    (!device || !strcmp(dev_name(binding->dev), device)))
 			return binding;
 	return NULL;
 }
@@ -139,12 +108,13 @@ static struct buddy_binding *find_binding(struct buddy_access *access, u64 handl
 static int link_binding(struct buddy_client *client, struct buddy_binding *binding,
 			struct ba_range range, struct device *dev, struct buddy_arena_bind *args)
 {
+	const struct buddy_memory *memory = &client->arena->memory;
 	struct buddy_access *access = binding->access;
 	struct buddy_binding *old = find_binding(access, args->handle, args->device);
 	int err;
 
 	if (old) {
-		args->dma_address = sg_dma_address(old->map.sgt.sgl);
+		args->dma_address = old->dma;
 		return -EEXIST;
 	}
 
@@ -154,12 +124,15 @@ static int link_binding(struct buddy_client *client, struct buddy_binding *bindi
 	spin_unlock(&client->arena->lock);
 
 	err = err ?: check_device(dev, args->device);
-	err = err ?: map_directly(&binding->map, &client->arena->memory, range, dev);
+	err = err ?: buddy_device_map_whole(memory, range, dev, DMA_BIDIRECTIONAL, &binding->dma);
 	if (err)
 		return err;
 
-	get_device(dev);
-	args->dma_address = sg_dma_address(binding->map.sgt.sgl);
+	binding->dev = get_device(dev);
+	binding->bytes = buddy_bytes(range.granules);
+	if (buddy_has_pages(memory))
+		dma_sync_single_for_device(dev, binding->dma, binding->bytes, DMA_BIDIRECTIONAL);
+	args->dma_address = binding->dma;
 	list_add(&binding->in_all, &bindings);
 	rt_mutex_lock(&access->lock);
 	list_add(&binding->in_access, &access->bindings);
@@ -222,8 +195,9 @@ static void end_binding(struct buddy_binding *binding)
 	list_del(&binding->in_access);
 	rt_mutex_unlock(&access->lock);
 
-	buddy_device_unmap(&binding->map, false);
-	put_device(binding->map.dev);
+	buddy_device_unmap_whole(binding->dev, binding->dma, binding->bytes, DMA_BIDIRECTIONAL,
+				 buddy_has_pages(&access->arena->memory));
+	put_device(binding->dev);
 	kfree(binding);
 	let_go(access);
 	buddy_access_put(access);
@@ -271,13 +245,11 @@ bool buddy_bindings_sync(struct buddy_access *access, u64 start, u64 bytes, bool
 
 	lockdep_assert_held(&access->lock);
 	list_for_each_entry(binding, &access->bindings, in_access) {
-		dma_addr_t dma = sg_dma_address(binding->map.sgt.sgl);
-
 		if (for_cpu)
-			dma_sync_single_range_for_cpu(binding->map.dev, dma, start, bytes,
+			dma_sync_single_range_for_cpu(binding->dev, binding->dma, start, bytes,
 						      DMA_BIDIRECTIONAL);
 		else
-			dma_sync_single_range_for_device(binding->map.dev, dma, start, bytes,
+			dma_sync_single_range_for_device(binding->dev, binding->dma, start, bytes,
 							 DMA_BIDIRECTIONAL);
 	}
 	return !list_empty(&access->bindings);
@@ -294,7 +266,7 @@ static int device_changes(struct notifier_block *notifier, unsigned long action,
 
 	rt_mutex_lock(&bindings_lock);
 	list_for_each_entry_safe(binding, tmp, &bindings, in_all)
-		if (binding->map.dev == dev)
+		if (binding->dev == dev)
 			end_binding(binding);
 	rt_mutex_unlock(&bindings_lock);
 	return NOTIFY_OK;

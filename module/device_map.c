@@ -72,22 +72,68 @@ static int map_pages(struct buddy_device_map *map, const struct buddy_memory *me
 	return err;
 }
 
-/* dma_map_resource() is for an IOMMU only, since without one it ignores the bus's offset. */
-static int map_without_pages(struct buddy_device_map *map, phys_addr_t phys, u64 bytes)
+/**
+ * buddy_device_map_whole() - map a range for a device as one run of addresses, with no bounce buffer
+ * @memory: the arena's
+ * @range: which the caller keeps in place until buddy_device_unmap_whole()
+ * @dev: the device
+ * @direction: in which it moves data
+ * @dma: gets the address
+ *
+ * Context: any. Nothing is synced.
+ * Return: 0, -ENOMEM, or -EADDRNOTAVAIL if the device cannot reach the range.
+ */
+int buddy_device_map_whole(const struct buddy_memory *memory, struct ba_range range,
+			   struct device *dev, enum dma_data_direction direction, dma_addr_t *dma)
 {
-	dma_addr_t dma;
+	const unsigned long attrs = DMA_ATTR_SKIP_CPU_SYNC | DMA_ATTR_NO_WARN;
+	phys_addr_t phys = memory->phys + buddy_bytes(range.offset);
+	u64 bytes = buddy_bytes(range.granules);
 
-	if (bytes > U32_MAX || !buddy_device_reaches(map->dev, phys, bytes))
-		return -EIO;
+	if (!buddy_device_reaches(dev, phys, bytes))
+		return -EADDRNOTAVAIL;
 
-	if (translating_domain(map->dev)) {
-		dma = dma_map_resource(map->dev, phys, bytes, map->direction,
-				       DMA_ATTR_SKIP_CPU_SYNC);
-		if (dma_mapping_error(map->dev, dma))
-			return -ENOMEM;
-	} else {
-		dma = phys_to_dma(map->dev, phys);
+	/* With no IOMMU, dma_map_resource() would ignore the bus's offset. */
+	if (!buddy_has_pages(memory) && !translating_domain(dev)) {
+		*dma = phys_to_dma(dev, phys);
+		return 0;
 	}
+
+	if (buddy_has_pages(memory))
+		*dma = dma_map_page_attrs(dev, buddy_page(memory, range.offset), 0, bytes,
+					  direction, attrs);
+	else
+		*dma = dma_map_resource(dev, phys, bytes, direction, attrs);
+	if (dma_mapping_error(dev, *dma))
+		return translating_domain(dev) ? -ENOMEM : -EADDRNOTAVAIL;
+	if (leads_to(dev, *dma, phys))
+		return 0;
+
+	buddy_device_unmap_whole(dev, *dma, bytes, direction, buddy_has_pages(memory));
+	return -EADDRNOTAVAIL;
+}
+
+void buddy_device_unmap_whole(struct device *dev, dma_addr_t dma, u64 bytes,
+			      enum dma_data_direction direction, bool has_pages)
+{
+	if (has_pages)
+		dma_unmap_page_attrs(dev, dma, bytes, direction, DMA_ATTR_SKIP_CPU_SYNC);
+	else if (translating_domain(dev))
+		dma_unmap_resource(dev, dma, bytes, direction, DMA_ATTR_SKIP_CPU_SYNC);
+}
+
+static int map_without_pages(struct buddy_device_map *map, const struct buddy_memory *memory,
+			     struct ba_range range)
+{
+	u64 bytes = buddy_bytes(range.granules);
+	dma_addr_t dma;
+	int err;
+
+	err = bytes > U32_MAX ?
+		      -E2BIG :
+		      buddy_device_map_whole(memory, range, map->dev, map->direction, &dma);
+	if (err)
+		return err;
 
 	sg_dma_address(map->sgt.sgl) = dma;
 	sg_dma_len(map->sgt.sgl) = bytes;
@@ -135,8 +181,7 @@ int buddy_device_map(struct buddy_device_map *map, const struct buddy_memory *me
 	if (err)
 		return err;
 
-	err = pages ? map_pages(map, memory, range) :
-		      map_without_pages(map, phys, buddy_bytes(range.granules));
+	err = pages ? map_pages(map, memory, range) : map_without_pages(map, memory, range);
 	if (err) {
 		sg_free_table(&map->sgt);
 		return err;
@@ -160,9 +205,8 @@ void buddy_device_unmap(struct buddy_device_map *map, bool sync_for_cpu)
 		dma_unmap_sgtable(map->dev, &map->sgt, map->direction,
 				  sync_for_cpu ? 0 : DMA_ATTR_SKIP_CPU_SYNC);
 	} else {
-		if (translating_domain(map->dev))
-			dma_unmap_resource(map->dev, sg_dma_address(sg), sg_dma_len(sg),
-					   map->direction, DMA_ATTR_SKIP_CPU_SYNC);
+		buddy_device_unmap_whole(map->dev, sg_dma_address(sg), sg_dma_len(sg),
+					 map->direction, false);
 		map->sgt.orig_nents = 1;
 	}
 	sg_free_table(&map->sgt);

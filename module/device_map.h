@@ -22,6 +22,10 @@ struct buddy_device_map {
 };
 
 bool buddy_device_reaches(struct device *dev, phys_addr_t phys, u64 bytes);
+int buddy_device_map_whole(const struct buddy_memory *memory, struct ba_range range,
+			   struct device *dev, enum dma_data_direction direction, dma_addr_t *dma);
+void buddy_device_unmap_whole(struct device *dev, dma_addr_t dma, u64 bytes,
+			      enum dma_data_direction direction, bool has_pages);
 int buddy_device_map(struct buddy_device_map *map, const struct buddy_memory *memory,
 		     struct ba_range range, struct device *dev, enum dma_data_direction direction);
 void buddy_device_unmap(struct buddy_device_map *map, bool sync_for_cpu);
