@@ -25,6 +25,8 @@ struct bench_replay {
 	__u32 nr_ops;
 	__u32 nr_slots;
 	__u32 arena_pages;
+	__u32 counted; /* a policy keeps its counters, as in the driver */
+	__u32 reserved;
 	__u32 refused; /* out */
 	__u64 total_ns; /* out */
 	__u64 most_ns; /* out */

@@ -65,7 +65,8 @@ static void holds_row(const struct ba_policy *policy)
 	before = device_set_policy(client.fd, policy->name, "auto");
 	for (const struct worst_input *input = worst_inputs; input->name; input++)
 		client_play(&client, input, BLOCKS);
-	force_a_large_plan(&client);
+	if (strcmp(device_info(client.fd).defrag, "none") != 0)
+		force_a_large_plan(&client);
 	look_around(client.fd);
 	client_close(&client);
 

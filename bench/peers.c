@@ -6,13 +6,14 @@
 
 #define PEER_LIMIT 0.5
 
-static struct bench_replay replay(const struct ops *ops, const char *allocator)
+static struct bench_replay replay(const struct ops *ops, const char *allocator, bool counted)
 {
 	struct bench_replay args = {
 		.ops = (uintptr_t)ops->list,
 		.nr_ops = ops->count,
 		.nr_slots = ops->nr_slots,
 		.arena_pages = 2 * ops->peak_granules,
+		.counted = counted,
 	};
 
 	snprintf(args.allocator, sizeof(args.allocator), "%s", allocator);
@@ -23,9 +24,14 @@ static struct bench_replay replay(const struct ops *ops, const char *allocator)
 	return args;
 }
 
-static void cost_cells(const struct bench_replay *result)
+static void mean_cell(const struct bench_replay *result)
 {
 	cell_count((result->total_ns + result->nr_ops / 2) / result->nr_ops);
+}
+
+static void cost_cells(const struct bench_replay *result)
+{
+	mean_cell(result);
 	cell_count(result->most_ns);
 }
 
@@ -33,19 +39,20 @@ void table_core(void)
 {
 	static const char *const peers[] = { "genalloc", "drm_buddy" };
 
-	table_head(
-		"Trace | Core, mean | Core, most | Peer | Its mean | Its most | Ratio of means | "
-		"Target | Met");
+	table_head("Trace | Core alone, mean | With counters, mean | With counters, most | Peer | "
+		   "Its mean | Its most | Ratio of means | Target | Met");
 	for (int i = 0; i < options.nr_traces; i++) {
-		struct bench_replay ours;
+		struct bench_replay alone, ours;
 		struct ops ops;
 
 		ops_load(&ops, options.traces[i], page_bytes());
-		ours = replay(&ops, ba_policies[0]->name);
+		alone = replay(&ops, ba_policies[0]->name, false);
+		ours = replay(&ops, ba_policies[0]->name, true);
 		for (size_t j = 0; j < LENGTH(peers); j++) {
-			struct bench_replay theirs = replay(&ops, peers[j]);
+			struct bench_replay theirs = replay(&ops, peers[j], false);
 
 			cell("%s", ops.name);
+			mean_cell(&alone);
 			cost_cells(&ours);
 			cell("%s", peers[j]);
 			cost_cells(&theirs);

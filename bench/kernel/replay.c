@@ -42,11 +42,11 @@ struct allocator {
 
 static void *core_create(const struct bench_replay *args)
 {
-	static struct ba_stats stats; /* the driver counts too */
+	static struct ba_stats stats;
 	struct ba_config config = {
 		.policy = ba_policy_find(args->allocator),
 		.granules = args->arena_pages,
-		.stats = &stats,
+		.stats = args->counted ? &stats : NULL,
 	};
 	void *metadata = kvmalloc(ba_arena_bytes(&config), GFP_KERNEL);
 
