@@ -8,7 +8,7 @@
 #include "planning.h"
 
 #define ARENA_BYTES MIB(1024)
-#define FIRST_PLAN_LIMIT_NS 2000000
+#define FIRST_PLAN_LIMIT_MILLIONS 2
 
 /* A smaller plan costs a few thousand instructions, which its copies need not repay. */
 #define SMALLEST_TARGET_BYTES MIB(1)
@@ -83,12 +83,11 @@ void table_planning(void)
 
 static void end_with_first_plan(const struct bench_plan *args)
 {
-	cell_count(args->first_ns);
-	end_row_below(args->first_ns, FIRST_PLAN_LIMIT_NS, 1);
+	end_row_below(args->first_ns, 1e6, FIRST_PLAN_LIMIT_MILLIONS);
 }
 
 void table_first_plan(void)
 {
-	table_head("Planner | Arena | Request | First plan | Over 2 million | Target | Met");
+	table_head("Planner | Arena | Request | First plan, in millions | Target | Met");
 	each_plan(end_with_first_plan);
 }
