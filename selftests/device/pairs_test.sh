@@ -66,7 +66,12 @@ agree() {
 		is_whole || return
 	moves=$(grep -c '^m' "$tmp/device")
 	same "$moves" $(($(sysfs stats/moved_blocks) - before)) || return
-	if [ "$1" = none ] || [ "$2" = pinned ]; then same 0 "$moves"; else [ "$moves" -gt 0 ]; fi
+	# A policy that has no defragmenter takes auto for none.
+	if [ "$1" = none ] || [ "$2" = pinned ] || [ "$(sysfs defrags)" = "none auto" ]; then
+		same 0 "$moves"
+	else
+		[ "$moves" -gt 0 ]
+	fi
 }
 
 # pair POLICY DEFRAG MOBILITY

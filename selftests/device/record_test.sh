@@ -102,7 +102,7 @@ losses_are_counted() {
 		'kill -STOP $PPID; buddyctl replay long.rep --device /dev/buddy_arena0; kill -CONT $PPID' \
 		2>errors || return
 	lost=$((1600 - $(grep -c buddy_arena_ events)))
-	said "lost $lost of 1600 events" && buddyctl replay events --json | grep "\"lost_events\": $lost\$"
+	said "lost $lost of 1600 events" && buddyctl replay events --json | grep "\"lost_events\": $lost,\?\$"
 }
 check "lost events are counted, and whoever replays the file is told" losses_are_counted
 
