@@ -5,12 +5,12 @@
 
 #include "../lib/util.h"
 
-/* Each policy is declared in one breath with the table of them all. */
+/* Declare each policy. The last name only ends the declaration. */
 /* clang-format off */
 #define BA_POLICY(name) ba_##name,
 extern const struct ba_policy
 #include "list.h"
-	*const ba_policies[];
+	ba_no_policy;
 #undef BA_POLICY
 /* clang-format on */
 
