@@ -314,7 +314,7 @@ static void set_device_call(struct trial *trial, unsigned int command)
 	set_call(trial, command, &args);
 }
 
-CASE(bind, try_ioctl, 4)
+CASE(bind, try_ioctl, 3)
 {
 	add_block(trial, BUDDY_ARENA_AUTO);
 	set_device_call(trial, BUDDY_ARENA_IOC_BIND);
