@@ -511,7 +511,7 @@ static void tend_request(struct buddy_request *request, struct pass *pass)
 		pass->wipes_prio = request->prio;
 	}
 	/* Once a plan has its room, what is still free is not needed until that plan has ended. */
-	if (request->stage == BUDDY_FOR_WIPES || !turn || !READ_ONCE(arena->mover.has_room))
+	if (request->stage == BUDDY_FOR_WIPES || !turn || !READ_ONCE(arena->mover.claimed))
 		pass->first_claim = min(pass->first_claim, urgency(request));
 }
 

@@ -32,7 +32,7 @@ static bool claim_free_ranges(struct buddy_run *run)
 		cond_resched();
 	}
 
-	WRITE_ONCE(arena->mover.has_room, true);
+	WRITE_ONCE(arena->mover.claimed, true);
 	spin_lock(&arena->lock);
 	if (arena->queue.length > 1)
 		buddy_arena_changed(arena);
@@ -185,7 +185,7 @@ static void drop_plan(struct buddy_run *run)
 {
 	struct buddy_arena *arena = run->arena;
 
-	WRITE_ONCE(arena->mover.has_room, false);
+	WRITE_ONCE(arena->mover.claimed, false);
 	return_spare_ranges(run);
 	spin_lock(&arena->lock);
 	arena->stats.plans_dropped++;
@@ -226,7 +226,7 @@ int buddy_run_plan(struct buddy_request *request, const struct ba_plan *plan)
 	ba_plan_grant(arena->core->planner, arena->core->space);
 	request->has_room = true;
 	spin_unlock(&arena->lock);
-	WRITE_ONCE(arena->mover.has_room, false);
+	WRITE_ONCE(arena->mover.claimed, false);
 	/* Spares first, so that the requester's next call already finds them. */
 	return_spare_ranges(&run);
 	buddy_request_grant(request, plan->room);

@@ -355,7 +355,7 @@ struct buddy_queue {
 struct buddy_mover {
 	struct rt_mutex lock; /* held for a turn; guards the planner, and keeps the strategy */
 	bool spoiled; /* the plan is to be dropped as soon as it can be */
-	bool has_room; /* the plan has reserved all that it needs */
+	bool claimed; /* the plan has reserved all that it needs */
 	u32 reserved_granules;
 	u32 nr_unanswered;
 	ktime_t asked_at;
