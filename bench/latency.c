@@ -55,9 +55,9 @@ static void stage_open(struct stage *stage, u64 request_bytes)
 	*stage = (struct stage){ .fd = fd, .request_bytes = request_bytes };
 	stage->large = device_alloc(fd, FREED_BYTES, BUDDY_ARENA_PINNED).handle;
 	room = device_alloc(fd, PARTS * request_bytes, BUDDY_ARENA_PINNED);
-	for (u64 bytes = FREED_BYTES; bytes >= page_bytes();)
-		if (!try_alloc(fd, bytes, BUDDY_ARENA_PINNED, &filler))
-			bytes /= 2;
+	/* Single pages, so that any work which grows with the number of handles shows. */
+	while (try_alloc(fd, page_bytes(), BUDDY_ARENA_PINNED, &filler))
+		;
 	device_free(fd, room.handle);
 	stage->offset = room.offset;
 	stage->page = device_alloc(fd, page_bytes(), BUDDY_ARENA_PINNED).handle;

@@ -118,7 +118,7 @@ static struct buddy_client *dismiss_owner(struct buddy_run *run, struct buddy_bl
 	bool disturbed = waited_for && (!silent || run->hurried);
 
 	*timed_out = silent && !run->hurried &&
-		     !test_bit(buddy_index(&arena->table, block), run->request->excluded);
+		     !ba_bitmap_test(&run->request->excluded, buddy_index(&arena->table, block));
 	block->step = BUDDY_UNPLANNED;
 	if (run->charged && block->owner->account != payer && !disturbed)
 		buddy_account_refund_moves(arena, payer, buddy_bytes(block->range.granules));

@@ -107,8 +107,7 @@ void buddy_handle_close(struct buddy_arena *arena, struct buddy_block *entry)
 	lockdep_assert_held(&arena->lock);
 	if (entry->state < BUDDY_ALIAS)
 		client->nr_pending--;
-	buddy_chain_remove(&arena->table, entry->events ? &client->eventful : &client->quiet,
-			   entry);
+	buddy_handle_unchain(arena, entry, entry->events ? &client->eventful : &client->quiet);
 	entry->events = 0;
 	entry->pins = 0;
 	entry->open = false;

@@ -54,6 +54,14 @@ static inline void buddy_spoil_plan(struct buddy_arena *arena)
 	buddy_worker_wake(&arena->mover.worker);
 }
 
+/* Take a handle out of one of its owner's chains. */
+static inline void buddy_handle_unchain(struct buddy_arena *arena, struct buddy_block *entry,
+					struct buddy_chain *chain)
+{
+	entry->owner->nr_unchained++;
+	buddy_chain_remove(&arena->table, chain, entry);
+}
+
 /* The caller has seen that there is a spare entry. It comes with no flag set and no granules. */
 static __always_inline struct buddy_block *
 buddy_entry_take(struct buddy_arena *arena, struct buddy_client *owner, bool prepaid)

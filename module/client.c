@@ -60,36 +60,79 @@ void buddy_client_put(struct buddy_client *client)
 	kref_put(&client->ref, free_client);
 }
 
-/**
- * buddy_client_each_ask_block() - visit a client's "ask" blocks
- * @client: which the caller has a reference to
- * @visit: called for each, under the arena's lock
- * @data: for @visit
- *
- * Its chains change whenever that lock is dropped, so this goes by the table.
- *
- * Context: may reschedule. Takes the arena's lock.
- */
-void buddy_client_each_ask_block(struct buddy_client *client,
-				 void (*visit)(struct buddy_block *block, void *data), void *data)
+struct walk {
+	struct buddy_client *client;
+	void (*visit)(struct buddy_block *block, void *data);
+	void *data;
+};
+
+static void visit_if_ask(const struct walk *walk, struct buddy_block *block)
 {
-	struct buddy_arena *arena = client->arena;
+	if (block->owner == walk->client && block->state == BUDDY_LIVE &&
+	    block->mobility == BUDDY_ARENA_ASK)
+		walk->visit(block, walk->data);
+}
+
+/* Drops the arena's lock after each entry. Returns false if the chains have changed meanwhile. */
+static bool walk_chain(const struct walk *walk, const struct buddy_chain *chain)
+{
+	struct buddy_arena *arena = walk->client->arena;
+	u32 index, nr_unchained = walk->client->nr_unchained;
+
+	lockdep_assert_held(&arena->lock);
+	for (index = chain->first; index != BUDDY_NO_ENTRY;
+	     index = arena->table.entries[index].next) {
+		visit_if_ask(walk, &arena->table.entries[index]);
+		spin_unlock(&arena->lock);
+		cond_resched();
+		spin_lock(&arena->lock);
+		if (walk->client->nr_unchained != nr_unchained)
+			return false;
+	}
+	return true;
+}
+
+static void walk_table(const struct walk *walk)
+{
+	struct buddy_arena *arena = walk->client->arena;
 	u32 index;
 
 	for (index = 0; index < READ_ONCE(arena->table.nr_touched); index++) {
 		struct buddy_block *block = &arena->table.entries[index];
 
 		/* Checked again under the lock. */
-		if (data_race(block->owner) != client)
+		if (data_race(block->owner) != walk->client)
 			continue;
 
 		spin_lock(&arena->lock);
-		if (block->owner == client && block->state == BUDDY_LIVE &&
-		    block->mobility == BUDDY_ARENA_ASK)
-			visit(block, data);
+		visit_if_ask(walk, block);
 		spin_unlock(&arena->lock);
 		cond_resched();
 	}
+}
+
+/**
+ * buddy_client_each_ask_block() - visit the "ask" blocks that a client has handles for
+ * @client: which the caller has a reference to
+ * @visit: called for each, perhaps twice, under the arena's lock
+ * @data: for @visit
+ *
+ * The cost follows the client's own handles. Only if it changes them meanwhile, as a stopped one
+ * cannot, does this go through the whole table.
+ *
+ * Context: may reschedule. Takes the arena's lock.
+ */
+void buddy_client_each_ask_block(struct buddy_client *client,
+				 void (*visit)(struct buddy_block *block, void *data), void *data)
+{
+	const struct walk walk = { client, visit, data };
+	bool whole;
+
+	spin_lock(&client->arena->lock);
+	whole = walk_chain(&walk, &client->quiet) && walk_chain(&walk, &client->eventful);
+	spin_unlock(&client->arena->lock);
+	if (!whole)
+		walk_table(&walk);
 }
 
 static void update_block(struct buddy_block *block, void *arena)

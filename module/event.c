@@ -52,7 +52,7 @@ struct buddy_client *buddy_event_post(struct buddy_block *block, unsigned int ki
 		return NULL;
 
 	if (!block->events) {
-		buddy_chain_remove(table, &client->quiet, block);
+		buddy_handle_unchain(client->arena, block, &client->quiet);
 		buddy_chain_append(table, &client->eventful, block);
 	}
 	others = without_kind(block->events, kind);
@@ -162,7 +162,7 @@ static void consume(struct buddy_arena *arena, struct buddy_block *block)
 
 	block->events >>= KIND_BITS;
 	if (!block->events) {
-		buddy_chain_remove(&arena->table, &block->owner->eventful, block);
+		buddy_handle_unchain(arena, block, &block->owner->eventful);
 		buddy_chain_append(&arena->table, &block->owner->quiet, block);
 	}
 }

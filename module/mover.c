@@ -14,16 +14,19 @@
 #include "run.h"
 #include "wipe.h"
 
+static bool next_excluded(const struct buddy_request *request, u32 *index)
+{
+	*index = ba_bitmap_next(&request->excluded, *index);
+	return *index != BA_NONE;
+}
+
 /* An entry can have become another block since its bit was set, which clears "balked". */
 static void set_excluded(struct buddy_request *request, bool excluded)
 {
 	struct buddy_arena *arena = request->arena;
-	unsigned long index;
+	u32 index;
 
-	if (!request->any_excluded)
-		return;
-
-	for_each_set_bit(index, request->excluded, arena->table.length) {
+	for (index = 0; next_excluded(request, &index); index++) {
 		struct buddy_block *block = &arena->table.entries[index];
 
 		spin_lock(&arena->lock);
@@ -41,20 +44,20 @@ static bool forget_ended_holds(struct buddy_request *request)
 {
 	struct buddy_arena *arena = request->arena;
 	struct ba_range range;
-	unsigned long index;
 	bool any = false;
+	u32 index;
 
 	if (!request->any_held)
 		return false;
 
-	for_each_set_bit(index, request->excluded, arena->table.length) {
+	for (index = 0; next_excluded(request, &index); index++) {
 		struct buddy_block *block = &arena->table.entries[index];
 
 		spin_lock(&arena->lock);
 		range = block->balked && block->seen_held ? block->range : (struct ba_range){};
 		spin_unlock(&arena->lock);
 		if (range.granules && !buddy_memory_held(&arena->memory, range, true)) {
-			__clear_bit(index, request->excluded);
+			ba_bitmap_clear(&request->excluded, index);
 			any = true;
 		}
 		cond_resched();

@@ -2,6 +2,7 @@
 #ifndef BUDDY_ARENA_QUEUE_H
 #define BUDDY_ARENA_QUEUE_H
 
+#include "core/lib/bitmap.h"
 #include "types.h"
 
 /* What a request is waiting for. */
@@ -37,8 +38,8 @@ enum buddy_stage {
  *	the mover's alone.
  * @nr_settles: how often it has waited for holds
  * @any_held: it must plan around some block whose pages were held
- * @any_excluded: some bit of @excluded is set
- * @excluded: a bit for each table entry that it must plan around
+ * @excluded: the table entries that it must plan around
+ * @words: those of @excluded
  */
 struct buddy_request {
 	struct list_head link;
@@ -63,8 +64,8 @@ struct buddy_request {
 	u32 nr_retries;
 	u32 nr_settles;
 	bool any_held;
-	bool any_excluded;
-	unsigned long excluded[];
+	struct ba_bitmap excluded;
+	u64 words[];
 };
 
 /* The arena's memory as one request sees it, in granules. */

@@ -35,6 +35,21 @@ static int await(struct buddy_request *request, struct buddy_arena_alloc *args)
 	return request->result == -EINTR ? -ERESTARTNOHAND : request->result;
 }
 
+static struct buddy_request *alloc_request(u32 nr_entries)
+{
+	struct buddy_request *request;
+	struct ba_layout layout = {};
+
+	ba_bitmap_lay_out(NULL, &layout, nr_entries, NULL);
+	request = kvzalloc(sizeof(*request) + layout.bytes, GFP_KERNEL_ACCOUNT);
+	if (!request)
+		return NULL;
+
+	layout = (struct ba_layout){ .base = (char *)request->words, .zeroed = true };
+	ba_bitmap_lay_out(&request->excluded, &layout, nr_entries, NULL);
+	return request;
+}
+
 /**
  * buddy_request_submit() - queue a request at the caller's priority, and wait unless it is ASYNC
  * @client: whose it is
@@ -52,8 +67,7 @@ int buddy_request_submit(struct buddy_client *client, const struct buddy_want *w
 	struct buddy_request *request;
 	int err;
 
-	request = kvzalloc(struct_size(request, excluded, BITS_TO_LONGS(arena->table.length)),
-			   GFP_KERNEL_ACCOUNT);
+	request = alloc_request(arena->table.length);
 	if (!request) {
 		spin_lock(&arena->lock);
 		buddy_note_refused(arena, want, -ENOMEM);

@@ -35,8 +35,7 @@ static inline struct buddy_block *buddy_run_block(const struct buddy_run *run, u
 static inline void buddy_run_exclude(struct buddy_run *run, struct buddy_block *block, bool held)
 {
 	lockdep_assert_held(&run->arena->lock);
-	__set_bit(buddy_index(&run->arena->table, block), run->request->excluded);
-	run->request->any_excluded = true;
+	ba_bitmap_set(&run->request->excluded, buddy_index(&run->arena->table, block));
 	run->request->any_held |= held;
 	block->balked = true;
 	block->seen_held = held;

@@ -197,6 +197,7 @@ struct buddy_client {
 	struct buddy_chain eventful; /* and those that have */
 	int mapper_prio; /* of the most urgent thread that has mapped through it */
 	u32 nr_pending; /* handles that are WAITING or REFUSED */
+	u32 nr_unchained; /* how often a handle has left either chain */
 	ktime_t unread_since; /* when it was first asked after it last read, or 0 */
 	ktime_t ask_deadline; /* of the last move request */
 	wait_queue_head_t event_wait;
