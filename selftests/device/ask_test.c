@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* Each step of moving ask blocks, with their owners and the requester in other processes. */
 #include "fixture.h"
+#include "urgency.h"
 
 #define REQUESTED BUDDY_ARENA_EVENT_MOVE_REQUESTED
 #define DROPPED BUDDY_ARENA_EVENT_MOVE_DROPPED
@@ -375,17 +376,61 @@ TEST_F(ask, only_the_owner_can_answer)
 
 ARENA_FIXTURE(crowd, pages(4096), "ask_timeout_ms=1");
 
-/* Asking a thousand owners takes longer than they are given, so the wait begins when it is over. */
-TEST_F(crowd, a_deadline_that_has_already_passed_is_not_waited_for)
+static void ask_for_every_other_page(int fd)
 {
 	__u64 handles[4096];
 
 	for (size_t i = 0; i < ARRAY_SIZE(handles); i++)
-		handles[i] = ALLOC(self->fd, .size = 1, .mobility = BUDDY_ARENA_ASK).handle;
+		handles[i] = ALLOC(fd, .size = 1, .mobility = BUDDY_ARENA_ASK).handle;
 	for (size_t i = 0; i < ARRAY_SIZE(handles); i += 2)
-		must(!free_block(self->fd, handles[i]));
+		must(!free_block(fd, handles[i]));
+}
+
+/* Asking a thousand owners takes longer than they are given, so the wait begins when it is over. */
+TEST_F(crowd, a_deadline_that_has_already_passed_is_not_waited_for)
+{
+	ask_for_every_other_page(self->fd);
 	EXPECT_EQ(-EBUSY, TRY_ALLOC(self->fd, .size = pages(2048)));
 	EXPECT_GE(counted("move_timeouts"), 1024);
+}
+
+static _Atomic bool churning;
+
+static void *churn(void *fd)
+{
+	while (churning) {
+		must(!free_block(*(int *)fd, ALLOC(*(int *)fd, .size = 1).handle));
+		usleep(50);
+	}
+	return NULL;
+}
+
+/* Its other thread keeps changing its handles while the driver goes through them. */
+TEST_F(crowd, every_block_of_a_busy_owner_can_move_again_once_it_has_read)
+{
+	const char *obstacle = keep_one_cpu();
+	int other = open_arena(0, O_RDWR);
+	struct buddy_arena_event events[8];
+	pthread_t thread;
+
+	if (obstacle)
+		SKIP(return, "%s", obstacle);
+	ask_for_every_other_page(self->fd);
+	for (int round = 0; round < 5; round++) {
+		ASSERT_EQ(-EBUSY, TRY_ALLOC(other, .size = pages(2)));
+
+		churning = true;
+		thread = start_thread(PRIORITY_LOW, churn, &self->fd);
+		ASSERT_GT(read(self->fd, events, sizeof(events)), 0);
+		churning = false;
+		pthread_join(thread, NULL);
+
+		/* Whichever half is to be emptied, all its blocks must be known to be movable. */
+		ASSERT_EQ(-EBUSY, TRY_ALLOC(other, .size = pages(2048)));
+		ASSERT_EQ((round + 1) * (1 + 1024), counted("move_requests"));
+		while (readable(self->fd, 0))
+			next_event(self->fd);
+	}
 }
 
 TEST_HARNESS_MAIN
