@@ -123,7 +123,7 @@ TEST(a_first_plan_costs_a_few_steps_a_leaf_however_many_blocks_it_has)
 		u64 dice = 1;
 
 		crowd(rig, &dice, 2, 2, 0);
-		ASSERT_TRUE(rig_plan(rig, 64, 0));
+		ASSERT_NE(rig_plan(rig, 64, 0), NULL);
 		EXPECT_LT(ba_planner_steps(rig->planner), 10 * leaves);
 		rig_finish(rig);
 	}
