@@ -84,10 +84,7 @@ void buddy_memory_sync(const struct buddy_memory *memory, u64 start, u64 bytes,
 {
 	u64 end = start + bytes, step;
 
-	/* With no cache in the way, write buffers still are. */
-	if (!buddy_has_pages(memory))
-		mb(); /* pairs with the device's accesses */
-
+	buddy_memory_drain(memory);
 	for (; memory->needs_sync && start < end; start += step) {
 		step = min(end - start, buddy_bytes(BUDDY_STEP_PAGES));
 		if (for_cpu)

@@ -69,6 +69,13 @@ static inline bool buddy_has_pages(const struct buddy_memory *memory)
 	return memory->source != BUDDY_FROM_NO_MAP;
 }
 
+/* Memory without pages is mapped past the caches, but write buffers are still in the way. */
+static inline void buddy_memory_drain(const struct buddy_memory *memory)
+{
+	if (!buddy_has_pages(memory))
+		mb(); /* pairs with the device's accesses */
+}
+
 /* Only then can it be given to the system and had again. */
 static inline bool buddy_source_is_cma(enum buddy_source source)
 {

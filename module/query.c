@@ -120,7 +120,7 @@ int buddy_sync(struct buddy_client *client, const struct buddy_arena_sync *args)
 
 	/* With no cache to look after, it does not matter where the block is. */
 	if (!buddy_has_pages(memory) || (!memory->needs_sync && !bound)) {
-		buddy_memory_sync(memory, 0, 0, DMA_BIDIRECTIONAL, for_cpu);
+		buddy_memory_drain(memory);
 		return 0;
 	}
 
