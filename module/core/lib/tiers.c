@@ -36,17 +36,22 @@ static inline void unfile(struct ba_tier *tier, u32 index, size_t run)
 	ba_ranked_remove(&tier->lowest[run], &tier->others[run], index);
 }
 
+/* The order of the largest run in a @word that has some, but none of order @run. */
+static inline size_t run_below(u64 word, size_t run)
+{
+	while (!ba_find_run(word, --run))
+		;
+	return run;
+}
+
 struct ba_range ba_tier_demote(struct ba_tier *tier, u32 index, u64 word, struct ba_range result)
 {
-	size_t old = tier->ranks[index] - 1UL, run = old;
+	size_t old = tier->ranks[index] - 1UL;
 
-	if (word) {
-		while (!ba_find_run(word, --run))
-			;
-		ba_tier_file(tier, index, run);
-	} else {
+	if (word)
+		ba_tier_file(tier, index, run_below(word, old));
+	else
 		tier->ranks[index] = 0;
-	}
 	unfile(tier, index, old);
 	return result;
 }
@@ -166,27 +171,25 @@ void ba_tiers_add(struct ba_tiers *set, struct ba_range range)
 	}
 }
 
-static void clear(struct ba_tier *tier, u32 index, u64 bits)
-{
-	ba_tier_shrink(tier, index, tier->words[index] & ~bits, BA_NO_RANGE);
-}
-
 void ba_tiers_remove(struct ba_tiers *set, struct ba_range range)
 {
 	while (range.granules) {
 		struct piece piece = cut_piece(&range);
 		struct ba_tier *tier = &set->tier[piece.t];
 		u32 index = piece.unit >> 6;
+		u64 bits = piece.bits;
 
 		ba_step(tier);
-		if (tier->words[index]) {
-			ba_assert((tier->words[index] & piece.bits) == piece.bits);
-		} else {
-			struct ba_holder holder = ba_tier_split(tier, index, ba_bit(piece.unit));
+		if (!tier->words[index]) {
+			struct ba_holder holder =
+				ba_tier_split(tier, index, bits, run_below(~bits, BA_WORD_ORDERS));
 
-			clear(holder.tier, holder.unit >> 6, ba_bit(holder.unit));
+			tier = holder.tier;
+			index = holder.unit >> 6;
+			bits = ba_bit(holder.unit);
 		}
-		clear(tier, index, piece.bits);
+		ba_assert((tier->words[index] & bits) == bits);
+		ba_tier_shrink(tier, index, tier->words[index] & ~bits, BA_NO_RANGE);
 	}
 }
 

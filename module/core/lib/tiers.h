@@ -146,16 +146,20 @@ struct ba_holder {
 	u32 climb;
 };
 
-/* Bring a wholly free word down, less the @bits of one block. The caller clears the holder's bit. */
-static inline struct ba_holder ba_tier_split(struct ba_tier *tier, u32 index, u64 bits)
+/*
+ * Bring a wholly free word down, less some @bits, which leave it a largest run of order @run. The
+ * caller clears the holder's bit.
+ */
+static inline struct ba_holder ba_tier_split(struct ba_tier *tier, u32 index, u64 bits, size_t run)
 {
-	for (u32 climb = 1;; climb++, bits = ba_bit(index), index >>= 6) {
+	for (u32 climb = 1;; climb++, bits = ba_bit(index), index >>= 6, run = BA_WORD_ORDERS - 1) {
 		ba_step(tier);
 		ba_assert(!tier->ranks[index] && tier->whole <= index);
+		ba_assert(ba_word_rank(~bits) == run + 1);
 		tier->words[index] = ~bits;
 		if (tier->whole == index)
 			tier->whole++;
-		ba_tier_file(tier++, index, BA_WORD_ORDERS - 1);
+		ba_tier_file(tier++, index, run);
 		if (tier->words[index >> 6])
 			return (struct ba_holder){ tier, index, climb };
 	}

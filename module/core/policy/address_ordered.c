@@ -40,9 +40,15 @@ static ba_inline struct ba_range take_run(struct ba_arena *arena, u32 t, u32 ind
 	struct ba_range block = { (index << 6 | bit) << shift, 1U << shift << run };
 
 	if (counted)
-		ba_count_alloc(arena, 0, ba_run_from(word, bit) - run, 1);
+		ba_stats_alloc(arena->stats, 0, ba_run_from(word, bit) - run, 1);
 	arena->free_granules -= block.granules;
 	return ba_tier_shrink(tier, index, word ^ ba_run_bits(bit, run), block);
+}
+
+static ba_noinline struct ba_range take_any_run(struct ba_arena *arena, u32 t, u32 index,
+						size_t run)
+{
+	return take_run(arena, t, index, run, arena->stats);
 }
 
 /* A wholly free word may lie below word @index. Grant from whichever is lower. */
@@ -50,17 +56,17 @@ static struct ba_range alloc_whole(struct ba_arena *arena, u32 t, u32 index, siz
 {
 	struct ba_tier *tier = &free_set(arena)->tier[t];
 	u32 whole = ba_tier_lowest_whole(tier), shift = t * BA_WORD_ORDERS;
-	struct ba_range block = { whole << 6 << shift, 1U << shift << run };
+	struct ba_range block = { whole << 6 << shift, 1U << (shift + run) };
 	struct ba_holder holder;
 	u64 word;
 
-	if (index < whole)
-		return take_run(arena, t, index, run, arena->stats);
+	if (ba_unlikely(index < whole))
+		return take_any_run(arena, t, index, run);
 	if (whole == BA_NO_WORD)
 		return BA_NO_RANGE;
 
 	arena->free_granules -= block.granules;
-	holder = ba_tier_split(tier, whole, ba_run_bits(0, run));
+	holder = ba_tier_split(tier, whole, ba_run_bits(0, run), BA_WORD_ORDERS - 1);
 	word = holder.tier->words[holder.unit >> 6];
 	ba_assert(ba_ctz64(word) == (holder.unit & 63));
 	ba_count_alloc(arena, 0,
@@ -176,25 +182,47 @@ static void ordered_give(struct ba_arena *arena, struct ba_range range)
 		count_range(arena, range, false);
 }
 
-static ba_inline void free_in(struct ba_arena *arena, u32 t, struct ba_range block, bool counted)
+/* The bits of one word of tier @t that stand for @block. */
+static ba_inline u64 bits_of(struct ba_range block, u32 t)
 {
-	u32 unit = block.offset >> t * BA_WORD_ORDERS, units = block.granules >> t * BA_WORD_ORDERS;
-	struct ba_tiers *set = free_set(arena);
-	u64 bits = ba_ones(units) << (unit & 63);
+	u32 shift = t * BA_WORD_ORDERS;
 
-	arena->free_granules += block.granules;
-	if (counted)
-		ba_count_free(arena,
-			      ba_tier_joined_run(&set->tier[t], unit, bits) - ba_ctz32(units));
-	ba_tiers_add_bits(set, t, unit, bits);
+	return ba_ones(block.granules >> shift) << (block.offset >> shift & 63);
 }
 
 static void free_any(struct ba_arena *arena, struct ba_range block)
 {
-	if (ba_is_buddy_block(block))
-		free_in(arena, ba_ctz32(block.granules) / BA_WORD_ORDERS, block, arena->stats);
-	else
+	u32 order = ba_ctz32(block.granules), t = order / BA_WORD_ORDERS;
+	u32 unit = block.offset >> t * BA_WORD_ORDERS;
+	struct ba_tiers *set = free_set(arena);
+
+	if (!ba_is_buddy_block(block)) {
 		ba_free_range(arena, block);
+		return;
+	}
+	arena->free_granules += block.granules;
+	if (arena->stats)
+		ba_stats_free(arena->stats,
+			      ba_tier_joined_run(&set->tier[t], unit, bits_of(block, t)) -
+				      order % BA_WORD_ORDERS);
+	ba_tiers_add_bits(set, t, unit, bits_of(block, t));
+}
+
+static ba_inline void free_in(struct ba_arena *arena, u32 t, struct ba_range block, bool counted)
+{
+	u32 unit = block.offset >> t * BA_WORD_ORDERS, units = block.granules >> t * BA_WORD_ORDERS;
+	struct ba_tiers *set = free_set(arena);
+	u64 bits = bits_of(block, t), word = set->tier[t].words[unit >> 6] | bits;
+
+	/* Counting joins beyond this word would take more registers than all the rest. */
+	if (counted && !~word) {
+		free_any(arena, block);
+		return;
+	}
+	if (counted)
+		ba_stats_free(arena->stats, ba_run_around(word, unit & 63) - ba_ctz32(units));
+	arena->free_granules += block.granules;
+	ba_tiers_add_bits(set, t, unit, bits);
 }
 
 static ba_inline void release(struct ba_arena *arena, struct ba_range block, bool counted)

@@ -68,24 +68,16 @@ bool ba_config_valid(const struct ba_config *config);
 void ba_free_range(struct ba_arena *arena, struct ba_range range);
 
 /* Count that @made free chunks appeared and @gone vanished. */
-static inline void ba_count_chunks(struct ba_arena *arena, u32 made, u32 gone)
+static inline void ba_stats_chunks(struct ba_stats *stats, u32 made, u32 gone)
 {
-	struct ba_stats *stats = arena->stats;
-
-	if (ba_likely(!stats))
-		return;
 	stats->free_chunks += (u64)made - gone;
 	if (stats->free_chunks > stats->free_chunks_most)
 		stats->free_chunks_most = stats->free_chunks;
 }
 
 /* Count a request that used one chunk, made by @joins, and left @remainders of it. */
-static inline void ba_count_alloc(struct ba_arena *arena, u32 joins, u32 remainders, u32 searched)
+static inline void ba_stats_alloc(struct ba_stats *stats, u32 joins, u32 remainders, u32 searched)
 {
-	struct ba_stats *stats = arena->stats;
-
-	if (ba_likely(!stats))
-		return;
 	stats->searched_nodes += searched;
 	if (searched > stats->searched_most)
 		stats->searched_most = searched;
@@ -98,18 +90,33 @@ static inline void ba_count_alloc(struct ba_arena *arena, u32 joins, u32 remaind
 		stats->served_by_join++;
 	else
 		stats->served_by_split++;
-	ba_count_chunks(arena, remainders, joins + 1);
+	ba_stats_chunks(stats, remainders, joins + 1);
+}
+
+static inline void ba_stats_free(struct ba_stats *stats, u32 joins)
+{
+	stats->frees++;
+	stats->frees_joined += !!joins;
+	ba_stats_chunks(stats, 1, joins);
+}
+
+/* The same three, for an arena that may have no counters. */
+static inline void ba_count_chunks(struct ba_arena *arena, u32 made, u32 gone)
+{
+	if (ba_unlikely(arena->stats))
+		ba_stats_chunks(arena->stats, made, gone);
+}
+
+static inline void ba_count_alloc(struct ba_arena *arena, u32 joins, u32 remainders, u32 searched)
+{
+	if (ba_unlikely(arena->stats))
+		ba_stats_alloc(arena->stats, joins, remainders, searched);
 }
 
 static inline void ba_count_free(struct ba_arena *arena, u32 joins)
 {
-	struct ba_stats *stats = arena->stats;
-
-	if (ba_likely(!stats))
-		return;
-	stats->frees++;
-	stats->frees_joined += !!joins;
-	ba_count_chunks(arena, 1, joins);
+	if (ba_unlikely(arena->stats))
+		ba_stats_free(arena->stats, joins);
 }
 
 static inline void ba_count_free_search(struct ba_arena *arena, u32 searched)
