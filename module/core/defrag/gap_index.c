@@ -169,9 +169,13 @@ static inline struct ba_range next_gap(const struct ba_gap_index *gaps, u32 clas
 	for (u32 index = offset >> BA_LEAF_ORDER; index != BA_NONE;
 	     index = next_leaf(gaps, index, class)) {
 		u32 base = index << BA_LEAF_ORDER;
+		u64 used = mirror->leaves[index].used, ends = gap_ends(mirror, index) & wanted;
 
-		for (u64 ends = gap_ends(mirror, index) & wanted; ends; ends &= ends - 1) {
-			u64 below = mirror->leaves[index].used & (ends ^ (ends - 1)) >> 1;
+		/* But for the leaf's first, a gap of an exact size has a block just before it. */
+		if (class < EXACT_CLASSES)
+			ends &= used << 2 << class | (used ^ (used - 1));
+		for (; ends; ends &= ends - 1) {
+			u64 below = used & (ends ^ (ends - 1)) >> 1;
 			u32 start =
 				below ? base + ba_log2_64(below) + 1 : edge_below(mirror, index);
 			u32 end = base + ba_ctz64(ends);

@@ -18,7 +18,7 @@
 #define SPANS 4
 
 /*
- * The turns that a search always has, and the most that it can earn on top. With few gaps the index
+ * The turns that a search starts with, and the most that it can earn on top. With few gaps the index
  * is cheap to build, which leaves more.
  */
 static const struct patience {
@@ -190,6 +190,8 @@ static u32 window_make(struct ba_planner *planner, struct ba_request request)
 
 	window->request = request;
 	window->patience = ba_gaps_are_few(&window->gaps) ? among_few_gaps : among_many_gaps;
+	/* A small request has few copies at stake. */
+	window->patience.least = ba_min(window->patience.least, request.granules / 4);
 	window->began = planner->turns;
 	*best = (struct choice){ .moved = BA_NONE, .room = BA_NONE };
 	/* A slide empties a span too, so it seldom beats one that needed no other to be emptied. */
