@@ -29,7 +29,7 @@ int buddy_table_init(struct buddy_table *table, u32 pages, u32 max_blocks)
 
 	table->length = min_not_zero(max_blocks, pages + HANDLES_FOR_WAITING);
 	table->spare = table->length;
-	table->index_bits = order_base_2(table->length);
+	table->generation = BIT_ULL(order_base_2(table->length));
 
 	table->entries = vzalloc(array_size(table->length, sizeof(*table->entries)));
 	table->entry_at = vzalloc(array_size(pages, sizeof(*table->entry_at)));
@@ -61,7 +61,7 @@ void buddy_table_exit(struct buddy_table *table)
 struct buddy_block *buddy_handle_find(struct buddy_client *client, u64 handle)
 {
 	struct buddy_table *table = &client->arena->table;
-	u32 index = handle & (BIT_ULL(table->index_bits) - 1);
+	u32 index = handle & (table->generation - 1);
 	struct buddy_block *entry;
 
 	lockdep_assert_held(&client->arena->lock);
@@ -69,11 +69,9 @@ struct buddy_block *buddy_handle_find(struct buddy_client *client, u64 handle)
 		return ERR_PTR(-ENOENT);
 
 	entry = &table->entries[array_index_nospec(index, table->length)];
-	if (handle > entry->handle)
-		return ERR_PTR(-ENOENT);
-	if (handle < entry->handle || !entry->open)
-		return ERR_PTR(-ESTALE);
-	return entry->owner == client ? entry : ERR_PTR(-EACCES);
+	if (unlikely(handle != entry->handle || !entry->open))
+		return ERR_PTR(handle > entry->handle ? -ENOENT : -ESTALE);
+	return likely(entry->owner == client) ? entry : ERR_PTR(-EACCES);
 }
 
 /**
@@ -203,7 +201,8 @@ void buddy_block_relocate(struct buddy_arena *arena, struct buddy_block *block, 
 }
 
 /* Add a block's memory to the totals for its state, or with -1 take it out of them. */
-static void count_memory(struct buddy_arena *arena, const struct buddy_block *block, int sign)
+static __always_inline void count_memory(struct buddy_arena *arena, const struct buddy_block *block,
+					 int sign)
 {
 	struct buddy_account *account = block->owner->account;
 
@@ -303,6 +302,13 @@ void buddy_block_trim(struct buddy_arena *arena, struct buddy_block *block, u32 
 	buddy_arena_changed(arena);
 }
 
+/* Whether buddy_arena_changed() has anything to do. */
+static bool anyone_cares(const struct buddy_arena *arena)
+{
+	return arena->queue.length | arena->tunables.lend_after_ms ||
+	       !list_empty(&arena->poison.in_use);
+}
+
 /**
  * buddy_block_recycle() - return an entry to the table, and any memory to the core
  * @arena: the entry's
@@ -322,15 +328,19 @@ void buddy_block_recycle(struct buddy_arena *arena, struct buddy_block *block)
 		account->handles--;
 		table->spare++;
 		if (block->state >= BUDDY_LIVE) {
+			count_memory(arena, block, -1);
 			leave_map(arena, block);
 			ba_free(arena->core->space, block->range);
-			count_memory(arena, block, -1);
 			table->nr_returns++;
-			buddy_arena_changed(arena);
+			if (unlikely(anyone_cares(arena)))
+				buddy_arena_changed(arena);
 		}
 	}
 
-	*block = (struct buddy_block){ .handle = block->handle, .next = table->unused };
+	WRITE_ONCE(block->owner, NULL);
+	block->access = NULL;
+	memset_startat(block, 0, range);
+	block->next = table->unused;
 	table->unused = buddy_index(table, block);
 }
 

@@ -93,7 +93,7 @@ static __always_inline struct buddy_block *buddy_handle_open(struct buddy_arena 
 	bool written = client->sees_phys;
 
 	buddy_chain_append_at(&arena->table, &client->quiet, block, index);
-	block->handle += BIT_ULL(arena->table.index_bits);
+	block->handle += arena->table.generation;
 	block->state = state;
 	block->mobility = mobility;
 	block->align_order = align_order;

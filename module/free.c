@@ -13,8 +13,9 @@
 #include "wipe.h"
 
 /* The block's last user has gone. If that was its handle, it has no reference to its owner yet. */
-static void retire_and_unlock(struct buddy_arena *arena, struct buddy_block *block, u64 handle,
-			      enum buddy_wipe_mode mode, u64 start_ns) __releases(&arena->lock)
+static __always_inline void retire_and_unlock(struct buddy_arena *arena, struct buddy_block *block,
+					      u64 handle, enum buddy_wipe_mode mode, u64 start_ns)
+	__releases(&arena->lock)
 {
 	const char *policy = buddy_policy(arena)->name;
 	struct ba_range range = block->range;
@@ -132,7 +133,8 @@ static struct buddy_block *lock_to_free(struct buddy_client *client, u64 handle)
 	}
 }
 
-static int free_handle(struct buddy_client *client, u64 handle, enum buddy_wipe_mode mode)
+static int free_handle(struct buddy_client *client, u64 handle, enum buddy_wipe_mode mode,
+		       enum buddy_wipe_mode in_contract)
 {
 	u64 start_ns = buddy_trace_start(trace_buddy_arena_free_enabled());
 	struct buddy_arena *arena = client->arena;
@@ -148,11 +150,8 @@ static int free_handle(struct buddy_client *client, u64 handle, enum buddy_wipe_
 			return err;
 	}
 
-	/* A contract's owner may count on the room as soon as its call returns. */
-	if (buddy_in_contract(entry) && mode != BUDDY_WIPE_NOW)
-		mode = BUDDY_WIPE_PATIENTLY;
-	else if (mode == BUDDY_WIPE_PATIENTLY)
-		mode = BUDDY_WIPE_NOW;
+	if (unlikely(buddy_in_contract(entry)))
+		mode = in_contract;
 
 	buddy_handle_close(arena, entry);
 	if (entry->access && entry->access->users)
@@ -173,7 +172,9 @@ static int free_handle(struct buddy_client *client, u64 handle, enum buddy_wipe_
  */
 int buddy_free(struct buddy_client *client, u64 handle, bool defer)
 {
-	int err = free_handle(client, handle, defer ? BUDDY_WIPE_LATER : BUDDY_WIPE_PATIENTLY);
+	/* A contract's owner may count on the room as soon as its call returns. */
+	int err = free_handle(client, handle, defer ? BUDDY_WIPE_LATER : BUDDY_WIPE_NOW,
+			      BUDDY_WIPE_PATIENTLY);
 
 	/* With its events gone, it has nothing left to read to show that it is awake. */
 	if (unlikely(data_race(client->unread_since)) && buddy_chain_empty(&client->eventful))
@@ -208,7 +209,7 @@ void buddy_client_close(struct buddy_client *client)
 	u64 handle;
 
 	while ((handle = newest_handle(client))) {
-		free_handle(client, handle, BUDDY_WIPE_NOW);
+		free_handle(client, handle, BUDDY_WIPE_NOW, BUDDY_WIPE_NOW);
 		cond_resched();
 	}
 	buddy_set_eventfd(client, -1);

@@ -288,9 +288,9 @@ struct buddy_table {
 	struct buddy_block *entries;
 	u32 *entry_at; /* for each offset, the last entry that started there */
 	u32 length;
-	u32 index_bits;
 	u32 spare; /* unused, and not promised to a contract */
-	u32 unused; /* the first of them */
+	u64 generation; /* a handle's lowest bit that is not its index */
+	u32 unused; /* the first unused entry */
 	u32 nr_touched; /* no entry from here on has ever been used */
 	u32 nr_blocks;
 	u32 granules_in[BUDDY_NR_STATES];

@@ -33,6 +33,17 @@ struct ba_map *ba_map_init_zeroed(void *metadata, u32 granules)
 	return map_lay_out(&(struct ba_layout){ .base = metadata, .zeroed = true }, granules);
 }
 
+/* Between plans the summaries soon stop changing, so the first level is all that most calls see. */
+static inline void mark_changed(struct ba_map *map, u32 index)
+{
+	u64 *word = &map->changed.level[0][index >> 6], old = *word;
+
+	ba_step(map);
+	*word = old | ba_bit(index);
+	if (!old && map->changed.top)
+		ba_bitmap_set_from(&map->changed, 1, index >> 6);
+}
+
 static void keep_alignment(struct ba_leaf *leaf, u32 bit, u32 align_order)
 {
 	u64 mark = ba_bit(1U << (align_order - 1));
@@ -56,7 +67,7 @@ void ba_map_add(struct ba_map *map, struct ba_range block, u32 align_order, bool
 	if (!movable)
 		leaf->fixed |= ba_bit(block.offset);
 	ba_leaf_add(leaf, block);
-	ba_bitmap_set(&map->changed, index);
+	mark_changed(map, index);
 }
 
 void ba_map_remove(struct ba_map *map, struct ba_range block)
@@ -64,7 +75,7 @@ void ba_map_remove(struct ba_map *map, struct ba_range block)
 	u32 index = block.offset >> BA_LEAF_ORDER;
 
 	ba_leaf_remove(&map->leaves[index], block);
-	ba_bitmap_set(&map->changed, index);
+	mark_changed(map, index);
 }
 
 void ba_map_set_movable(struct ba_map *map, struct ba_range block, bool movable)
@@ -75,5 +86,5 @@ void ba_map_set_movable(struct ba_map *map, struct ba_range block, bool movable)
 
 	ba_assert(leaf->starts & start);
 	leaf->fixed = movable ? leaf->fixed & ~start : leaf->fixed | start;
-	ba_bitmap_set(&map->changed, index);
+	mark_changed(map, index);
 }
