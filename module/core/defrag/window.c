@@ -18,13 +18,13 @@
 #define SPANS 4
 
 /*
- * The turns that a search starts with, and the most that it can earn on top. With few gaps the index
+ * The turns that a search always has, and the most that it can earn on top. With few gaps the index
  * is cheap to build, which leaves more.
  */
 static const struct patience {
 	u32 least;
 	u32 most;
-} among_few_gaps = { 128, 8192 }, among_many_gaps = { 16, 1024 };
+} among_few_gaps = { 128, 8192 }, among_many_gaps = { 4, 1024 };
 
 enum way {
 	NO_WAY,
@@ -102,9 +102,11 @@ static bool try_way(struct window *window, enum way way, struct ba_range place)
 static bool worth_going_on(struct window *window)
 {
 	u32 earned = ba_turns_worth(window->best.moved, window->patience.most);
+	/* A small request has few copies at stake. */
+	u32 granted = ba_min(2 * window->patience.least, window->request.granules / 2);
 
 	return ba_plan_turn(&window->planner) &&
-	       window->planner.turns - window->began < 2 * window->patience.least + earned;
+	       window->planner.turns - window->began < granted + earned;
 }
 
 /* Returns whether a span was emptied straight into gaps. */
@@ -190,8 +192,6 @@ static u32 window_make(struct ba_planner *planner, struct ba_request request)
 
 	window->request = request;
 	window->patience = ba_gaps_are_few(&window->gaps) ? among_few_gaps : among_many_gaps;
-	/* A small request has few copies at stake. */
-	window->patience.least = ba_min(window->patience.least, request.granules / 4);
 	window->began = planner->turns;
 	*best = (struct choice){ .moved = BA_NONE, .room = BA_NONE };
 	/* A slide empties a span too, so it seldom beats one that needed no other to be emptied. */
