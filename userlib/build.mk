@@ -12,14 +12,15 @@ if_accepted = $(shell $(CC) -Werror $(1) -E -x c /dev/null >/dev/null 2>&1 && ec
 
 # Left alone, GCC packs each struct ba_range through a vector register, slowly,
 # and takes a returned one apart where it could have jumped to the callee.
-CORE_FLAGS := -fvisibility=hidden -fno-tree-slp-vectorize $(call if_accepted,-fno-tree-sra)
+RANGE_FLAGS := -fno-tree-slp-vectorize $(call if_accepted,-fno-tree-sra)
 
 # One set of objects serves both libraries. The core is not exported, so calls
 # within it need not go through the dynamic linker's tables.
 $(B)/lib/%.o: %.c
 	@mkdir -p $(@D)
 	$(COMPILE) -fPIC -fno-semantic-interposition -pthread \
-		$(if $(filter module/%,$<),$(CORE_FLAGS)) -c -o $@ $<
+		$(if $(filter module/%,$<),-fvisibility=hidden) \
+		$(if $(filter module/% userlib/heap.c,$<),$(RANGE_FLAGS)) -c -o $@ $<
 
 $(B)/libbuddyarena.a: $(LIB_OBJECTS)
 	rm -f $@

@@ -26,15 +26,6 @@ static int enter(struct buddyarena_heap *heap, enum access access)
 	return access == CHANGE && heap->in_callback ? leave(heap, -EDEADLK) : 0;
 }
 
-/*
- * Whether a change that calls nobody back may go without the lock. As glibc's malloc does, it may
- * until the process has a second thread.
- */
-static bool is_quiet(const struct buddyarena_heap *heap)
-{
-	return ba_likely(*heap->alone) && ba_likely(!heap->in_callback);
-}
-
 static int find_slot(struct buddyarena_heap *heap, uint64_t handle, struct bah_slot **result)
 {
 	uint32_t index = handle & (heap->one_generation - 1);
@@ -60,24 +51,27 @@ static int enter_object(struct buddyarena_heap *heap, enum access access, uint64
 	return err ? leave(heap, err) : 0;
 }
 
-static inline void add_object(struct buddyarena_heap *heap, struct ba_range block,
-			      uint32_t core_flags, const struct buddyarena_heap_request *request,
-			      struct buddyarena_object *object)
+/* The caller sees to the map. */
+static inline struct bah_slot *add_object(struct buddyarena_heap *heap, struct ba_range block,
+					  uint32_t core_flags,
+					  const struct buddyarena_heap_request *request,
+					  struct buddyarena_object *object)
 {
 	struct bah_slot *slot = heap->first_free;
 
 	heap->nr_objects++;
 	heap->first_free = slot->next_free;
-	if (!heap->first_free)
+	if (ba_unlikely(!heap->first_free))
 		bah_add_slot(heap);
-	slot->block = block;
-	slot->context = request->context;
-	slot->pins = 0;
-	slot->core_flags = core_flags;
-	slot->flags = request->flags;
+	*slot = (struct bah_slot){
+		.handle = slot->handle,
+		.context = request->context,
+		.block = block,
+		.core_flags = core_flags,
+		.flags = request->flags,
+	};
 	bah_describe(heap, slot, object);
-	if (heap->tracking)
-		bah_track(heap, slot);
+	return slot;
 }
 
 /* For an object that the map does not have. */
@@ -93,7 +87,7 @@ static inline void remove_object(struct buddyarena_heap *heap, struct bah_slot *
 		slot->next_free = heap->first_free;
 		heap->first_free = slot;
 	}
-	heap->calls.free(heap->arena, block);
+	ba_call_free(&heap->calls, heap->arena, block);
 }
 
 static int size_to_granules(const struct buddyarena_heap *heap, uint64_t size, uint32_t core_flags,
@@ -129,7 +123,7 @@ static int check_request(const struct buddyarena_heap *heap,
 }
 
 static int alloc_object(struct buddyarena_heap *heap, const struct buddyarena_heap_request *request,
-			struct buddyarena_object *object)
+			struct buddyarena_object *object, struct bah_slot **result)
 {
 	int core_flags = check_request(heap, request), err;
 	struct ba_range block;
@@ -149,7 +143,7 @@ static int alloc_object(struct buddyarena_heap *heap, const struct buddyarena_he
 			return err;
 	}
 
-	add_object(heap, block, core_flags, request, object);
+	*result = add_object(heap, block, core_flags, request, object);
 	return 0;
 }
 
@@ -164,20 +158,20 @@ static bool is_plain(const struct buddyarena_heap *heap,
 	return !extras && request->size - 1 < heap->bytes;
 }
 
-/* Most requests are plain and find room. Returns false, with nothing changed, for the others. */
-static ba_inline bool alloc_plain(struct buddyarena_heap *heap,
-				  const struct buddyarena_heap_request *request,
-				  struct buddyarena_object *object)
+/* Most requests are plain and find room. Returns NULL, with nothing changed, for the others. */
+static ba_inline struct bah_slot *alloc_plain(struct buddyarena_heap *heap,
+					      const struct buddyarena_heap_request *request,
+					      struct buddyarena_object *object)
 {
 	struct ba_range block;
 
 	if (ba_unlikely(!is_plain(heap, request) || !heap->first_free))
-		return false;
-	block = heap->calls.alloc(heap->arena, ((request->size - 1) >> heap->granule_order) + 1, 0);
+		return NULL;
+	block = ba_call_alloc(&heap->calls, heap->arena,
+			      ((request->size - 1) >> heap->granule_order) + 1);
 	if (ba_unlikely(!block.granules))
-		return false;
-	add_object(heap, block, 0, request, object);
-	return true;
+		return NULL;
+	return add_object(heap, block, 0, request, object);
 }
 
 static ba_noinline int alloc_locked(struct buddyarena_heap *heap,
@@ -185,18 +179,24 @@ static ba_noinline int alloc_locked(struct buddyarena_heap *heap,
 				    struct buddyarena_object *object)
 {
 	int err = request && object ? enter(heap, CHANGE) : -EFAULT;
+	struct bah_slot *slot;
 
 	if (err)
 		return err;
-	return leave(heap,
-		     alloc_plain(heap, request, object) ? 0 : alloc_object(heap, request, object));
+	slot = alloc_plain(heap, request, object);
+	if (!slot)
+		err = alloc_object(heap, request, object, &slot);
+	if (slot && heap->tracking)
+		bah_track(heap, slot);
+	return leave(heap, err);
 }
 
 int buddyarena_heap_alloc(struct buddyarena_heap *heap,
 			  const struct buddyarena_heap_request *request,
 			  struct buddyarena_object *object)
 {
-	if (heap && request && is_quiet(heap) && object && alloc_plain(heap, request, object))
+	if (heap && request && bah_has_shortcut(heap) && object &&
+	    alloc_plain(heap, request, object))
 		return 0;
 	return alloc_locked(heap, request, object);
 }
@@ -218,8 +218,7 @@ int buddyarena_heap_free(struct buddyarena_heap *heap, uint64_t handle)
 {
 	struct bah_slot *slot;
 
-	if (ba_unlikely(!heap || !is_quiet(heap) || heap->tracking ||
-			find_slot(heap, handle, &slot)))
+	if (ba_unlikely(!heap || !bah_has_shortcut(heap) || find_slot(heap, handle, &slot)))
 		return free_locked(heap, handle);
 	remove_object(heap, slot);
 	return 0;

@@ -5,6 +5,7 @@
 
 #include <errno.h>
 #include <pthread.h>
+#include <stdatomic.h>
 
 #include "buddyarena.h"
 #include "core/plan.h"
@@ -24,7 +25,7 @@ struct bah_slot {
 
 struct buddyarena_heap {
 	pthread_mutex_t lock; /* recursive, so that the callback can query */
-	const char *alone; /* not zero while no other thread can be in the heap */
+	const char *_Atomic shortcut; /* see bah_has_shortcut() */
 	bool locking;
 	bool in_callback;
 	bool tracking; /* the map and the buckets are kept, as they are from the first plan on */
@@ -56,6 +57,19 @@ struct buddyarena_heap {
 	uint32_t *buckets;
 	uint32_t *next_in_bucket; /* for each slot */
 };
+
+/* A value of heap->shortcut. The others are BAH_OPEN, and libc's flag for a process of one thread. */
+#define BAH_CLOSED ""
+#define BAH_OPEN "1"
+
+/*
+ * Whether a change that calls nobody back may go without the lock and the map. As glibc's malloc
+ * does, it may until the process has a second thread; but not in the callback, or once tracking.
+ */
+static inline bool bah_has_shortcut(const struct buddyarena_heap *heap)
+{
+	return *atomic_load_explicit(&heap->shortcut, memory_order_relaxed);
+}
 
 static inline bool bah_is_movable(const struct bah_slot *slot)
 {

@@ -53,6 +53,7 @@ void bah_set_block(struct buddyarena_heap *heap, struct bah_slot *slot, struct b
 static void start_tracking(struct buddyarena_heap *heap)
 {
 	heap->tracking = true;
+	heap->shortcut = BAH_CLOSED;
 	for (uint32_t i = 0; i < heap->nr_slots; i++)
 		if (heap->slots[i].block.granules)
 			bah_track(heap, &heap->slots[i]);
@@ -74,9 +75,12 @@ void bah_move(struct buddyarena_heap *heap, struct bah_slot *slot, struct ba_ran
 	heap->moved_bytes += before.bytes;
 
 	if (heap->callback) {
+		const char *shortcut = atomic_exchange(&heap->shortcut, BAH_CLOSED);
+
 		heap->in_callback = true;
 		heap->callback(heap, &after, before.offset, before.bytes, heap->context);
 		heap->in_callback = false;
+		heap->shortcut = shortcut;
 	}
 }
 

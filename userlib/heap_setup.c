@@ -6,7 +6,7 @@
 #include <sys/single_threaded.h>
 #define SINGLE_THREADED (&__libc_single_threaded)
 #else
-#define SINGLE_THREADED "" /* this C library does not say */
+#define SINGLE_THREADED BAH_CLOSED /* this C library does not say */
 #endif
 
 #include "heap.h"
@@ -160,7 +160,7 @@ init_heap(void *metadata, const struct buddyarena_heap_config *config, const str
 	char *base = metadata, *slots = base + layout->slots;
 
 	*heap = (struct buddyarena_heap){
-		.alone = locking ? SINGLE_THREADED : "always",
+		.shortcut = locking ? SINGLE_THREADED : BAH_OPEN,
 		.locking = locking,
 		.owns_metadata = !config->metadata,
 		.memory = config->memory,

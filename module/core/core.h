@@ -124,6 +124,27 @@ struct ba_calls {
 
 struct ba_calls ba_policy_calls(const struct ba_policy *policy);
 
+struct ba_range ba_ordered_alloc(struct ba_arena *arena, u32 granules, u32 flags);
+void ba_ordered_free(struct ba_arena *arena, struct ba_range block);
+
+/* These two use @calls, and spare the default policy an indirect call. */
+static inline struct ba_range ba_call_alloc(const struct ba_calls *calls, struct ba_arena *arena,
+					    u32 granules)
+{
+	if (ba_likely(calls->alloc == ba_ordered_alloc))
+		return ba_ordered_alloc(arena, granules, 0);
+	return calls->alloc(arena, granules, 0);
+}
+
+static inline void ba_call_free(const struct ba_calls *calls, struct ba_arena *arena,
+				struct ba_range block)
+{
+	if (ba_likely(calls->free == ba_ordered_free))
+		ba_ordered_free(arena, block);
+	else
+		calls->free(arena, block);
+}
+
 /*
  * Take any range out of free space, or return false and change nothing if part of it is in use.
  * Policies know free space alone, so what was taken may be freed or given back in other pieces.

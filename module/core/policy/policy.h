@@ -54,12 +54,10 @@ struct ba_policy_ops {
 
 /*
  * The default policy is called directly, as an indirect call is dear in a hardened kernel. Its table
- * has the calls that do not count.
+ * has the calls that do not count, which core.h declares.
  */
 extern const struct ba_policy_ops ba_ordered_ops;
-struct ba_range ba_ordered_alloc(struct ba_arena *arena, u32 granules, u32 flags);
 struct ba_range ba_ordered_alloc_counted(struct ba_arena *arena, u32 granules, u32 flags);
-void ba_ordered_free(struct ba_arena *arena, struct ba_range block);
 void ba_ordered_free_counted(struct ba_arena *arena, struct ba_range block);
 
 bool ba_config_valid(const struct ba_config *config);
