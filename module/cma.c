@@ -30,7 +30,7 @@ static bool lies_well(const struct buddy_memory *memory)
 }
 
 /**
- * buddy_cma_take() - allocate the memory from its device's CMA area, or else the default one
+ * buddy_cma_take() - allocate the memory from its device's or its node's CMA area, or the default
  * @memory: gets its address, which for the default area may differ from the last time
  *
  * Context: may sleep, for as long as it takes to migrate the pages that are in the way.
@@ -84,13 +84,13 @@ static void explain_shortage(const struct buddy_memory *memory)
 	else if (memory->pages == 1)
 		pr_err("source=cma cannot work: CMA does not serve a single page; use a larger size=\n");
 	else
-		pr_err("source=cma cannot take %llu KiB: CMA has %llu KiB unused, see CmaTotal in /proc/meminfo; boot with a larger cma=, or use a smaller size= or source=pages%s\n",
+		pr_err("source=cma cannot take %llu KiB: CMA has %llu KiB unused in all, see CmaTotal in /proc/meminfo, and an arena must fit in one of its areas; boot with a larger cma=, or use a smaller size= or source=pages%s\n",
 		       buddy_kib(memory->pages),
 		       buddy_kib(global_zone_page_state(NR_FREE_CMA_PAGES)), highmem);
 }
 
 /**
- * buddy_cma_reserve() - take an arena's memory from the default CMA area for the first time
+ * buddy_cma_reserve() - take an arena's memory from CMA for the first time
  * @memory: has its device, length and limits
  *
  * Context: may sleep.
@@ -98,8 +98,11 @@ static void explain_shortage(const struct buddy_memory *memory)
  */
 int buddy_cma_reserve(struct buddy_memory *memory)
 {
-	int err = buddy_cma_take(memory);
+	int err;
 
+	/* If that node has an area of its own, the DMA API then tries it first. */
+	set_dev_node(memory->dev, memory->node);
+	err = buddy_cma_take(memory);
 	if (err == -ERANGE) {
 		pr_err("source=cma gave memory at %pa, outside max_phys= or node=; place the area with cma=SIZE@START-END, or use source=pages\n",
 		       &memory->phys);

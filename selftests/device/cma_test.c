@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Arenas from the kernel's CMA area, and lending their memory back to it. */
+#include <glob.h>
 #include <pthread.h>
 #include <stdatomic.h>
 
@@ -14,12 +15,31 @@ static __u64 meminfo(const char *label)
 	return sum_of("/proc/meminfo", label) << 10;
 }
 
+/* New kernels give each NUMA node an area of its own, which CmaTotal counts too. */
+#define NODE_AREA "/sys/kernel/mm/cma/numa"
+
+static __u64 default_area_bytes(void)
+{
+	__u64 bytes = meminfo("CmaTotal:");
+	char text[24];
+	glob_t areas;
+
+	if (glob(NODE_AREA "*/total_pages", 0, NULL, &areas))
+		return bytes;
+	for (size_t i = 0; i < areas.gl_pathc; i++) {
+		must(!read_text(areas.gl_pathv[i], text, sizeof(text)));
+		bytes -= pages(strtoull(text, NULL, 10));
+	}
+	globfree(&areas);
+	return bytes;
+}
+
 FIXTURE(cma){};
 
 FIXTURE_SETUP(cma)
 {
 	SKIP_WITHOUT_MODULE();
-	if (meminfo("CmaTotal:") < 32 * MIB)
+	if (default_area_bytes() < 32 * MIB)
 		SKIP(return, "the kernel has no CMA area of 32 MiB or more; boot with cma=");
 	must(!module_unload());
 }
@@ -33,7 +53,7 @@ FIXTURE_TEARDOWN_PARENT(cma)
 /* It fits only if no other arena has memory there, and any place for it covers the middle. */
 static __u64 most_of_cma(void)
 {
-	return meminfo("CmaTotal:") / 4 * 3 / MIB * MIB;
+	return default_area_bytes() / 4 * 3 / MIB * MIB;
 }
 
 static int load(__u64 bytes, const char *params)
@@ -75,6 +95,15 @@ TEST_F(cma, an_arena_comes_from_it_and_goes_back)
 	EXPECT_TRUE(cma_is_free());
 }
 
+TEST_F(cma, with_a_node_it_comes_from_that_nodes_area)
+{
+	if (access(NODE_AREA "0", F_OK) || access(NODE_AREA "1", F_OK))
+		SKIP(return, "there are no two NUMA nodes with CMA areas of their own");
+	ASSERT_EQ(0, module_load("source=cma size=4M,4M node=1,0"));
+	EXPECT_EQ(1, sysfs_of(0, "numa_node"));
+	EXPECT_EQ(0, sysfs_of(1, "numa_node"));
+}
+
 TEST_F(cma, blocks_move_in_it)
 {
 	int fd = load(SMALL_BYTES, "");
@@ -105,7 +134,8 @@ TEST_F(cma, a_load_that_cannot_work_says_why_and_keeps_nothing)
 	int log = log_open();
 
 	EXPECT_EQ(-ENOMEM, module_load("source=cma size=%llu", 2 * most));
-	EXPECT_TRUE(matches(log_read(log), "cannot take %llu KiB.* cma=", 2 * most >> 10));
+	EXPECT_TRUE(matches(log_read(log),
+			    "cannot take %llu KiB.* one of its areas.* cma=", 2 * most >> 10));
 	EXPECT_EQ(-ENOMEM, module_load("source=cma size=%llu,%llu", most, most));
 	EXPECT_TRUE(matches(log_read(log), "cannot take .* cma="));
 	EXPECT_EQ(-ENOMEM, module_load("source=cma size=%llu max_phys=1M", most));
@@ -359,7 +389,7 @@ TEST_F(cma, lending_races_with_requests)
 TEST_F(cma, lending_races_with_unloading)
 {
 	for (unsigned int round = 0; round < 9; round++) {
-		int fd = load(meminfo("CmaTotal:") / 16, "lend_after_ms=1");
+		int fd = load(default_area_bytes() / 16, "lend_after_ms=1");
 
 		if (round % 3)
 			ASSERT_TRUE(eventually(sysfs("lent")));
