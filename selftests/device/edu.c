@@ -60,13 +60,20 @@ bool edu_needs_a_driver(void)
 #endif
 }
 
-void *edu_start(void)
+void *edu_start_through(int config, __u64 config_offset, int bar, __u64 bar_offset)
 {
 	const __u8 command = PCI_COMMAND_MEMORY | PCI_COMMAND_MASTER;
-	int config = open(edu_path("config"), O_WRONLY), bar = open(edu_path("resource0"), O_RDWR);
-	void *registers = map_shared(bar, 0, pages(1), PROT_READ | PROT_WRITE);
 
-	must(pwrite(config, &command, 1, PCI_COMMAND) == 1 && !close(config) && !close(bar));
+	must(pwrite64(config, &command, 1, config_offset + PCI_COMMAND) == 1);
+	return map_shared(bar, bar_offset, pages(1), PROT_READ | PROT_WRITE);
+}
+
+void *edu_start(void)
+{
+	int config = open(edu_path("config"), O_WRONLY), bar = open(edu_path("resource0"), O_RDWR);
+	void *registers = edu_start_through(config, 0, bar, 0);
+
+	must(!close(config) && !close(bar));
 	return registers;
 }
 

@@ -13,6 +13,8 @@ const char *edu_path(const char *file);
 bool edu_needs_a_driver(void);
 /* Lets it do DMA, and maps its registers. */
 void *edu_start(void);
+/* The same, given files that have its configuration space and its registers at these offsets. */
+void *edu_start_through(int config, __u64 config_offset, int bar, __u64 bar_offset);
 /* Have it copy 1 KiB into its own buffer, and out again. */
 void edu_load(void *registers, __s64 dma_address);
 void edu_store(void *registers, __s64 dma_address);

@@ -124,10 +124,18 @@ TEST_F(iommu, a_binding_ends_when_vfio_takes_the_device)
 				block.data));
 }
 
-/* Returns the container. */
-static int open_vfio(void)
+static __u64 region_offset(int device, __u32 index)
 {
-	int container = open("/dev/vfio/vfio", O_RDWR), group;
+	struct vfio_region_info region = { .argsz = sizeof(region), .index = index };
+
+	must(!call(device, VFIO_DEVICE_GET_REGION_INFO, &region));
+	return region.offset;
+}
+
+/* Returns the container. Once VFIO has claimed the registers, sysfs may refuse to map them. */
+static int open_vfio(void **registers)
+{
+	int container = open("/dev/vfio/vfio", O_RDWR), group, device;
 	char link[128] = "", path[160];
 
 	must(readlink(edu_path("iommu_group"), link, sizeof(link) - 1) > 0);
@@ -135,7 +143,10 @@ static int open_vfio(void)
 	group = open(path, O_RDWR);
 	must(!call(group, VFIO_GROUP_SET_CONTAINER, &container));
 	must(!ioctl(container, VFIO_SET_IOMMU, VFIO_TYPE1v2_IOMMU));
-	must(ioctl(group, VFIO_GROUP_GET_DEVICE_FD, edu_name()) >= 0);
+	device = ioctl(group, VFIO_GROUP_GET_DEVICE_FD, edu_name());
+	must(device >= 0);
+	*registers = edu_start_through(device, region_offset(device, VFIO_PCI_CONFIG_REGION_INDEX),
+				       device, region_offset(device, VFIO_PCI_BAR0_REGION_INDEX));
 	return container;
 }
 
@@ -169,8 +180,7 @@ TEST_F(iommu, vfio_holds_a_block_against_moves_and_frees)
 	int container;
 
 	hand_to_vfio();
-	container = open_vfio();
-	registers = edu_start();
+	container = open_vfio(&registers);
 	ASSERT_EQ(0, vfio_map(container, block));
 	EXPECT_EQ(-EBUSY, TRY_ALLOC(self->fd, .size = 2 * scene.unit));
 	EXPECT_TRUE(edu_reaches(registers, IOVA, block->data));
