@@ -6,7 +6,12 @@
 #include "ftrace.h"
 
 #define ARENA_PAGES 32
+/* An emulated RISC-V takes some 12 seconds for each round. */
+#ifdef __riscv
+#define ROUNDS 10
+#else
 #define ROUNDS 100
+#endif
 #define TRACING "/sys/kernel/tracing/"
 #define FREE_EVENT TRACING "events/kmem/mm_page_free/"
 
@@ -90,7 +95,7 @@ static void use_and_close(int fd)
 	close(fd);
 }
 
-TEST_F(reload, a_hundred_loads_return_every_page)
+TEST_F(reload, many_loads_return_every_page)
 {
 	for (int round = 0; round < ROUNDS; round++) {
 		use_and_close(load_and_watch(round % 2 ? "tree-first-fit" : "address-ordered"));
