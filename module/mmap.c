@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* mmap() on the device. */
+#include <linux/compat.h>
+#include <linux/mman.h>
+
 #include "aperture.h"
 #include "mmap.h"
 
@@ -114,6 +117,13 @@ unsigned long buddy_get_unmapped_area(struct file *file, unsigned long address, 
 {
 	unsigned long pfn = bytes >= PMD_SIZE ? pfn_to_match(file->private_data, pgoff) : 0;
 
+	/* The kernel aligns nothing for a 32-bit program, so ask it for room to do that here. */
+	if (pfn && in_compat_syscall() && !address && !(flags & MAP_FIXED)) {
+		unsigned long room = thp_get_unmapped_area(file, 0, bytes + PMD_SIZE, 0, flags);
+
+		if (!IS_ERR_VALUE(room))
+			return room + (PFN_PHYS(pfn) - room) % PMD_SIZE;
+	}
 	return thp_get_unmapped_area(file, address, bytes, pfn % BIT(PMD_ORDER), flags);
 }
 #endif
