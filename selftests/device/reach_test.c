@@ -50,10 +50,12 @@ TEST_F(reach, it_leaves_half_of_the_low_memory_to_others)
 
 	if (ram_between(LIMIT, ~0ULL) < 2 * half)
 		SKIP(return, "there is too little memory above 4 GiB");
+	/* Or else the larger arena would lie high for lack of room. */
+	if (module_load("size=%llu max_phys=0xffffffff", half + 8 * MIB) == -ENOMEM)
+		SKIP(return, "the kernel's own pages leave no range of that size below 4 GiB");
+	EXPECT_EQ(half + 8 * MIB, sysfs("arena_bytes"));
 	EXPECT_LT(place(half - 8 * MIB, ""), LIMIT);
 	EXPECT_GT(place(half + 8 * MIB, ""), LIMIT);
-	/* Not for lack of room. */
-	EXPECT_LT(place(half + 8 * MIB, "max_phys=0xffffffff"), LIMIT);
 }
 
 static int queue_a_frame(void)
