@@ -47,6 +47,7 @@ TEST_F(reach, by_default_it_lies_low_and_the_log_says_where)
 TEST_F(reach, it_leaves_half_of_the_low_memory_to_others)
 {
 	__u64 half = ram_between(0, LIMIT) / 2 / MIB * MIB;
+	int fd;
 
 	if (ram_between(LIMIT, ~0ULL) < 2 * half)
 		SKIP(return, "there is too little memory above 4 GiB");
@@ -54,6 +55,9 @@ TEST_F(reach, it_leaves_half_of_the_low_memory_to_others)
 	if (module_load("size=%llu max_phys=0xffffffff", half + 8 * MIB) == -ENOMEM)
 		SKIP(return, "the kernel's own pages leave no range of that size below 4 GiB");
 	EXPECT_EQ(half + 8 * MIB, sysfs("arena_bytes"));
+	fd = open_arena(0, O_RDWR);
+	EXPECT_LT(info_of(fd).phys + half + 8 * MIB - 1, LIMIT);
+	close(fd);
 	EXPECT_LT(place(half - 8 * MIB, ""), LIMIT);
 	EXPECT_GT(place(half + 8 * MIB, ""), LIMIT);
 }
