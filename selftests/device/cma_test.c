@@ -21,15 +21,12 @@ static __u64 meminfo(const char *label)
 static __u64 default_area_bytes(void)
 {
 	__u64 bytes = meminfo("CmaTotal:");
-	char text[24];
 	glob_t areas;
 
 	if (glob(NODE_AREA "*/total_pages", 0, NULL, &areas))
 		return bytes;
-	for (size_t i = 0; i < areas.gl_pathc; i++) {
-		must(!read_text(areas.gl_pathv[i], text, sizeof(text)));
-		bytes -= pages(strtoull(text, NULL, 10));
-	}
+	for (size_t i = 0; i < areas.gl_pathc; i++)
+		bytes -= pages(sum_of(areas.gl_pathv[i], ""));
 	globfree(&areas);
 	return bytes;
 }
