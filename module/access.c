@@ -15,6 +15,7 @@ static struct buddy_access *make_access(struct buddy_arena *arena)
 
 	kref_init(&access->ref);
 	access->arena = arena;
+	rt_mutex_init(&access->fault_lock);
 	rt_mutex_init(&access->lock);
 	INIT_LIST_HEAD(&access->attachments);
 	INIT_LIST_HEAD(&access->bindings);

@@ -48,7 +48,7 @@ static void lend_for_mapper(struct buddy_arena *arena, int prio)
 }
 
 /*
- * Faults and syncs that began before the block was MOVING end before access->lock is ours.
+ * Syncs that began before the block was MOVING end before access->lock is ours.
  *
  * Unmapping holds the owner's i_mmap_rwsem, which passes no priority on, and which the owner needs to
  * map or unmap any block. So for a real-time owner each step runs at its priority.

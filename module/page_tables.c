@@ -80,7 +80,7 @@ static int set_next_pfn(pte_t *pte, unsigned long address, void *data)
  * @address: where the range's first page goes. All of them lie in one page table.
  * @range: the pages. All but the first are a bonus.
  *
- * Context: a fault handler, under the block's access->lock, after buddy_prepare_page_table().
+ * Context: a fault handler, under the block's fault_lock, after buddy_prepare_page_table().
  * Return: 0, or a negative errno if the first page could not be mapped.
  */
 int buddy_insert_small(const struct buddy_memory *memory, struct vm_area_struct *vma,

@@ -140,7 +140,8 @@ struct buddy_block {
  * struct buddy_access - the ways in which a block is reached, made when the first is asked for
  * @ref: the block and each view have one
  * @arena: the block's
- * @lock: guards the three lists, @cpu_writers, and the right to map or sync the block's pages
+ * @fault_lock: held from finding where the block is until a page table has its pages
+ * @lock: guards the three lists, @cpu_writers, and the right to sync the block's pages
  * @views: where it can be mapped
  * @attachments: its mappings for importers of its dma-bufs
  * @bindings: its mappings for devices that userspace drives
@@ -161,6 +162,8 @@ struct buddy_block {
 struct buddy_access {
 	struct kref ref;
 	struct buddy_arena *arena;
+
+	struct rt_mutex fault_lock;
 
 	struct rt_mutex lock;
 	struct hlist_head views;
@@ -382,6 +385,7 @@ struct buddy_names {
  *   a wipe's lock
  *   bindings_lock, in binding.c
  *   access->lock
+ *   access->fault_lock
  *   client->apertures_lock, client->eventfd_lock, a worker's lock, i_mmap_rwsem
  *   lock		everything else here, in the core, the blocks and the clients
  *

@@ -37,13 +37,17 @@ static void unmap_view(struct buddy_view *view, u32 page, u32 pages)
  * @page: where the part starts, in the block
  * @pages: its length
  *
- * Context: access->lock is held.
+ * Context: access->lock is held, and the block is MOVING.
  */
 void buddy_views_unmap(struct buddy_access *access, u32 page, u32 pages)
 {
 	struct buddy_view *view;
 
 	lockdep_assert_held(&access->lock);
+	/* A fault that found the block before it was MOVING must end first. */
+	rt_mutex_lock(&access->fault_lock);
+	rt_mutex_unlock(&access->fault_lock);
+
 	hlist_for_each_entry(view, &access->views, link)
 		unmap_view(view, page, pages);
 }
@@ -57,7 +61,10 @@ void buddy_views_unmap(struct buddy_access *access, u32 page, u32 pages)
 void buddy_view_revoke(struct buddy_view *view)
 {
 	lockdep_assert_held(&view->access->lock);
-	hlist_del_init(&view->link);
+	hlist_del(&view->link);
+	rt_mutex_lock(&view->access->fault_lock);
+	WRITE_ONCE(view->revoked, true);
+	rt_mutex_unlock(&view->access->fault_lock);
 	unmap_view(view, 0, view->pages);
 }
 
@@ -77,8 +84,7 @@ int buddy_view_prepare(const struct buddy_view *view, struct buddy_mapping *mapp
 
 	if (!mapping->shared)
 		return -EINVAL;
-	if (page >= view->pages || mapping->pages > view->pages - page ||
-	    hlist_unhashed_lockless(&view->link))
+	if (page >= view->pages || mapping->pages > view->pages - page || READ_ONCE(view->revoked))
 		return -ENXIO;
 
 	/* Ordinary pages can be used for direct I/O, but cannot be mapped huge. */
@@ -91,20 +97,21 @@ int buddy_view_prepare(const struct buddy_view *view, struct buddy_mapping *mapp
 	return 0;
 }
 
-/* Returns 0 with access->lock held and @offset set, -EAGAIN if that takes a wait, or -ESTALE. */
-static int try_enter(struct vm_area_struct *vma, struct buddy_view *view, u32 *offset)
+/*
+ * Say where the block is. It stays there until the caller drops fault_lock, which this does itself if
+ * it returns -EAGAIN, for a block that is moving, or -ESTALE.
+ */
+static int locate(struct vm_area_struct *vma, struct buddy_view *view, u32 *offset)
 {
 	struct buddy_access *access = view->access;
 	struct buddy_arena *arena = access->arena;
 	struct buddy_block *block;
 	int err = 0;
 
-	if (!rt_mutex_trylock(&access->lock))
-		return -EAGAIN;
-
+	lockdep_assert_held(&access->fault_lock);
 	spin_lock(&arena->lock);
 	block = access->block;
-	if (!block || hlist_unhashed(&view->link)) {
+	if (!block || view->revoked) {
 		err = -ESTALE;
 	} else if (block->step == BUDDY_MOVING) {
 		err = -EAGAIN;
@@ -117,51 +124,77 @@ static int try_enter(struct vm_area_struct *vma, struct buddy_view *view, u32 *o
 	spin_unlock(&arena->lock);
 
 	if (err)
-		rt_mutex_unlock(&access->lock);
+		rt_mutex_unlock(&access->fault_lock);
 	return err;
 }
 
-static int wait_to_enter(struct buddy_access *access)
+/* Wait for the block's copy, and then for fault_lock. That is held if this returns 0. */
+static int lock_when_still(struct buddy_access *access)
 {
-	struct ba_range range;
-	int err = buddy_access_lock(access, &range);
+	int err;
 
-	if (!err)
-		rt_mutex_unlock(&access->lock);
+	spin_lock(&access->arena->lock);
+	err = buddy_access_settle(access);
+	spin_unlock(&access->arena->lock);
+	return err ?: rt_mutex_lock_killable(&access->fault_lock);
+}
+
+/* As locate(), but it takes fault_lock itself and waits for a move. */
+static int wait_and_locate(struct vm_area_struct *vma, struct buddy_view *view, u32 *offset)
+{
+	int err;
+
+	do
+		err = lock_when_still(view->access) ?: locate(vma, view, offset);
+	while (err == -EAGAIN);
 	return err;
 }
 
 /* The process's other threads must not wait for this block. The file keeps the arena meanwhile. */
-static void wait_without_mmap_lock(struct vm_fault *vmf, struct buddy_access *access)
+static vm_fault_t wait_and_retry(struct vm_fault *vmf, struct buddy_access *access)
 {
-	struct file *file = get_file(vmf->vma->vm_file);
+	struct file *file;
 
+	if (vmf->flags & FAULT_FLAG_RETRY_NOWAIT)
+		return VM_FAULT_RETRY;
+
+	file = get_file(vmf->vma->vm_file);
 	kref_get(&access->ref);
 	buddy_release_fault_lock(vmf);
-	wait_to_enter(access);
+	if (!lock_when_still(access))
+		rt_mutex_unlock(&access->fault_lock);
 	buddy_access_put(access);
 	fput(file);
+	return VM_FAULT_RETRY;
 }
 
-/* Returns 0 with access->lock held and @offset set to the block's, or else how the fault ends. */
+/*
+ * Returns 0 with fault_lock held and @offset set to the block's, or else how the fault ends.
+ *
+ * A fault that has been retried queues for the lock. If it tried again instead, it would fail for as
+ * long as another thread was waiting, and such threads would pass the lock round for ever. It keeps
+ * the mmap lock meanwhile, but waits only for other faults, each of which fills one page table.
+ */
 static vm_fault_t enter(struct vm_fault *vmf, struct buddy_view *view, u32 *offset)
 {
+	struct buddy_access *access = view->access;
 	int err;
 
-	while ((err = try_enter(vmf->vma, view, offset)) == -EAGAIN) {
-		if (vmf->flags & FAULT_FLAG_ALLOW_RETRY) {
-			if (!(vmf->flags & FAULT_FLAG_RETRY_NOWAIT))
-				wait_without_mmap_lock(vmf, view->access);
-			return VM_FAULT_RETRY;
-		}
-		err = wait_to_enter(view->access);
-		if (err)
-			break;
-	}
+	if (!(vmf->flags & FAULT_FLAG_ALLOW_RETRY))
+		return wait_and_locate(vmf->vma, view, offset) ? VM_FAULT_SIGBUS : 0;
+
+	if (vmf->flags & FAULT_FLAG_TRIED)
+		rt_mutex_lock(&access->fault_lock);
+	else if (!rt_mutex_trylock(&access->fault_lock))
+		return wait_and_retry(vmf, access);
+
+	err = locate(vmf->vma, view, offset);
+	if (err == -EAGAIN)
+		return wait_and_retry(vmf, access);
 	return err ? VM_FAULT_SIGBUS : 0;
 }
 
-/* That allocates, so it is done before access->lock is taken. */
+/* That allocates, so it is done before fault_lock is taken. */
 static void prepare_page_table(struct vm_fault *vmf, struct buddy_view *view)
 {
 	bool may_be_huge = BUDDY_HUGE_MAPPINGS && (vmf->vma->vm_flags & VM_PFNMAP);
@@ -207,7 +240,7 @@ vm_fault_t buddy_view_fault(struct vm_fault *vmf)
 	range.granules = min(ahead >> PAGE_SHIFT, view->pages - page);
 	if (!buddy_is_huge(vmf->pmd))
 		err = buddy_insert_small(&view->access->arena->memory, vma, address, range);
-	rt_mutex_unlock(&view->access->lock);
+	rt_mutex_unlock(&view->access->fault_lock);
 	return err ? vmf_error(err) : VM_FAULT_NOPAGE;
 }
 
@@ -246,7 +279,7 @@ vm_fault_t buddy_view_huge_fault(struct vm_fault *vmf, unsigned int order)
 			fault = buddy_insert_huge(vmf, pfn, vma->vm_flags & VM_WRITE);
 		rt_mutex_unlock(&view->tables_lock);
 	}
-	rt_mutex_unlock(&view->access->lock);
+	rt_mutex_unlock(&view->access->fault_lock);
 	return fault;
 }
 #endif

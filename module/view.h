@@ -7,12 +7,13 @@
 
 /**
  * struct buddy_view - a range of some address space through which a block can be mapped
- * @link: in the access's list, under its lock; unhashed once revoked
+ * @link: in the access's list, under its lock, until it is revoked
  * @access: the block's, with a reference
  * @handle: the handle that it ends with, or 0 for a dma-buf's
  * @mapping: the address space
  * @first: where in that
  * @pages: its length
+ * @revoked: it can no longer be mapped; changes under the access's fault_lock
  * @tables_lock: keeps a huge page from being put where a page table is being made
  */
 struct buddy_view {
@@ -22,6 +23,7 @@ struct buddy_view {
 	struct address_space *mapping;
 	pgoff_t first;
 	u32 pages;
+	bool revoked;
 	struct rt_mutex tables_lock;
 };
 
