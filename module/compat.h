@@ -63,6 +63,15 @@ static inline struct buddy_mapping buddy_mapping_of_vma(const struct vm_area_str
 	};
 }
 
+static inline void buddy_vm_flags_mod(struct vm_area_struct *vma, vm_flags_t set, vm_flags_t clear)
+{
+#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 3, 0)
+	vma->vm_flags = (vma->vm_flags | set) & ~clear;
+#else
+	vm_flags_mod(vma, set, clear);
+#endif
+}
+
 static inline void buddy_mapping_to_vma(const struct buddy_mapping *mapping,
 					struct vm_area_struct *vma)
 {
@@ -70,11 +79,7 @@ static inline void buddy_mapping_to_vma(const struct buddy_mapping *mapping,
 
 	set |= mapping->by_pfn ? VM_PFNMAP | VM_IO : VM_MIXEDMAP;
 	set |= mapping->huge ? VM_HUGEPAGE : 0;
-#if LINUX_VERSION_CODE < KERNEL_VERSION(6, 3, 0)
-	vma->vm_flags = (vma->vm_flags & ~clear) | set;
-#else
-	vm_flags_mod(vma, set, clear & ~set);
-#endif
+	buddy_vm_flags_mod(vma, set, clear & ~set);
 	vma->vm_page_prot = mapping->prot;
 }
 

@@ -14,6 +14,7 @@ static struct buddy_aperture *vma_aperture(struct vm_area_struct *vma)
 static void aperture_vm_open(struct vm_area_struct *vma)
 {
 	kref_get(&vma_aperture(vma)->ref);
+	buddy_view_open(vma);
 }
 
 static void aperture_vm_close(struct vm_area_struct *vma)

@@ -97,6 +97,33 @@ int buddy_view_prepare(const struct buddy_view *view, struct buddy_mapping *mapp
 	return 0;
 }
 
+/**
+ * buddy_view_open() - the ->open() of a mapping whose private data is a view
+ * @vma: a copy that fork(), mremap() or a split has made, before it gets any page table entry
+ *
+ * No entry may be carried over where an unmapping could miss it.
+ *
+ * Context: the mmap lock is held for writing.
+ */
+void buddy_view_open(struct vm_area_struct *vma)
+{
+	struct buddy_view *view = vma->vm_private_data;
+
+	if (vma->vm_mm != current->mm) {
+		/*
+		 * fork() copies a huge entry that it has read with no lock, and a small one would
+		 * give the child a reference to its page. With this flag it copies none, and the
+		 * child faults them in, as it does for shared memory. Setting it in mmap() would
+		 * not do, because MADV_KEEPONFORK clears it.
+		 */
+		buddy_vm_flags_mod(vma, VM_WIPEONFORK, 0);
+	} else if (BUDDY_HUGE_MAPPINGS && (vma->vm_flags & VM_PFNMAP) &&
+		   !vma_lookup(vma->vm_mm, vma->vm_start)) {
+		/* While mremap() moves a huge entry, an unmapping finds it in neither place. */
+		unmap_view(view, vma->vm_pgoff - view->first, vma_pages(vma));
+	}
+}
+
 /*
  * Say where the block is. It stays there until the caller drops fault_lock, which this does itself if
  * it returns -EAGAIN, for a block that is moving, or -ESTALE.

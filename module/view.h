@@ -31,6 +31,7 @@ void buddy_view_init(struct buddy_view *view, struct buddy_access *access, u64 h
 void buddy_view_revoke(struct buddy_view *view);
 void buddy_views_unmap(struct buddy_access *access, u32 page, u32 pages);
 int buddy_view_prepare(const struct buddy_view *view, struct buddy_mapping *mapping, u32 flags);
+void buddy_view_open(struct vm_area_struct *vma);
 vm_fault_t buddy_view_fault(struct vm_fault *vmf);
 
 #if BUDDY_HUGE_MAPPINGS
