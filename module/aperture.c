@@ -93,8 +93,10 @@ static int add_aperture(struct buddy_client *client, u64 handle, struct buddy_ac
 
 	spin_lock(&client->arena->lock);
 	entry = buddy_block_find(client, handle);
-	if (!IS_ERR(entry))
+	if (!IS_ERR(entry)) {
 		buddy_view_init(&aperture->view, access, handle, access->block->range.granules);
+		aperture->in_contract = buddy_in_contract(access->block);
+	}
 	spin_unlock(&client->arena->lock);
 	if (IS_ERR(entry))
 		return PTR_ERR(entry);

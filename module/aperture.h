@@ -11,6 +11,7 @@
  * @ref: the handle and each mapping have one, so a freed block's offsets stay dead while used
  * @client: whose file each mapping keeps open
  * @flags: BUDDY_ARENA_MAP_*, for later mappings
+ * @in_contract: its block is, so the processes that map it are counted
  */
 struct buddy_aperture {
 	struct buddy_view view;
@@ -18,6 +19,7 @@ struct buddy_aperture {
 	struct kref ref;
 	struct buddy_client *client;
 	u32 flags;
+	bool in_contract;
 };
 
 int buddy_aperture_open(struct buddy_client *client, struct buddy_arena_map *args);

@@ -4,6 +4,7 @@
 #include <linux/mman.h>
 
 #include "aperture.h"
+#include "mappers.h"
 #include "mmap.h"
 
 static struct buddy_aperture *vma_aperture(struct vm_area_struct *vma)
@@ -11,17 +12,32 @@ static struct buddy_aperture *vma_aperture(struct vm_area_struct *vma)
 	return container_of(vma->vm_private_data, struct buddy_aperture, view);
 }
 
+/* The mapping takes over a reference. Returns its private data. */
+static struct buddy_view *add_mapping(struct buddy_aperture *aperture, struct mm_struct *mm)
+{
+	if (aperture->in_contract)
+		buddy_mapper_add(aperture->view.access, mm);
+	return &aperture->view;
+}
+
 static void aperture_vm_open(struct vm_area_struct *vma)
 {
 	kref_get(&vma_aperture(vma)->ref);
+	add_mapping(vma_aperture(vma), vma->vm_mm);
 	buddy_view_open(vma);
 }
 
 static void aperture_vm_close(struct vm_area_struct *vma)
 {
+	struct buddy_aperture *aperture = vma_aperture(vma);
+
 	/* A mapping can fail between ->mmap_prepare() and ->mapped(). */
-	if (vma->vm_private_data)
-		buddy_aperture_put(vma_aperture(vma));
+	if (!vma->vm_private_data)
+		return;
+
+	if (aperture->in_contract)
+		buddy_mapper_remove(aperture->view.access, vma->vm_mm);
+	buddy_aperture_put(aperture);
 }
 
 #if BUDDY_MMAP_PREPARE
@@ -32,7 +48,7 @@ static int aperture_vm_mapped(unsigned long start, unsigned long end, pgoff_t pg
 
 	if (!aperture)
 		return -ENXIO;
-	*private_data = &aperture->view;
+	*private_data = add_mapping(aperture, current->mm);
 	return 0;
 }
 #endif
@@ -85,7 +101,7 @@ int buddy_mmap(struct file *file, struct vm_area_struct *vma)
 		return PTR_ERR(aperture);
 
 	buddy_mapping_to_vma(&mapping, vma);
-	vma->vm_private_data = &aperture->view;
+	vma->vm_private_data = add_mapping(aperture, vma->vm_mm);
 	vma->vm_ops = &aperture_vm_ops;
 	return 0;
 }

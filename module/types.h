@@ -141,6 +141,7 @@ struct buddy_block {
  * @ref: the block and each view have one
  * @arena: the block's
  * @fault_lock: held from finding where the block is until a page table has its pages
+ * @mappers: the processes that map it, if it lies in a contract; under @fault_lock
  * @lock: guards the three lists, @cpu_writers, and the right to sync the block's pages
  * @views: where it can be mapped
  * @attachments: its mappings for importers of its dma-bufs
@@ -164,6 +165,7 @@ struct buddy_access {
 	struct buddy_arena *arena;
 
 	struct rt_mutex fault_lock;
+	struct hlist_head mappers;
 
 	struct rt_mutex lock;
 	struct hlist_head views;

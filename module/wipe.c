@@ -19,6 +19,7 @@
 #include "client.h"
 #include "contract.h"
 #include "held.h"
+#include "mappers.h"
 #include "wipe.h"
 
 /**
@@ -147,16 +148,22 @@ void buddy_wipe_give_back(struct buddy_arena *arena, struct buddy_block *block)
 	buddy_client_put(owner);
 }
 
+/* A patient wipe waits for any process that is only unmapping the block, however long that takes. */
 static bool is_held(struct buddy_arena *arena, struct buddy_wipe *wipe)
 {
 	struct ba_range range = wipe->block->range;
 	unsigned int settles = 0;
+	ktime_t since = 0;
 
 	range.granules -= wipe->tail;
 	while (buddy_memory_held(&arena->memory, range, false)) {
-		if (!wipe->patient || settles == BUDDY_NR_SETTLES)
+		if (!wipe->patient || settles == BUDDY_NR_SETTLES || fatal_signal_pending(current))
 			return true;
-		fsleep(USEC_PER_MSEC << settles++);
+		since = since ?: ktime_get();
+		if (buddy_mappers_busy(wipe->access, since))
+			fsleep(USEC_PER_MSEC);
+		else
+			fsleep(USEC_PER_MSEC << settles++);
 	}
 	return false;
 }
@@ -165,12 +172,14 @@ static bool is_held(struct buddy_arena *arena, struct buddy_wipe *wipe)
 static void cut_off(struct buddy_arena *arena, struct buddy_wipe *wipe)
 {
 	struct buddy_block *block;
+	bool held;
 
 	buddy_binding_remove(wipe->access, wipe->handle, NULL);
 	buddy_aperture_revoke(wipe->access, wipe->handle);
+	held = wipe->mapped && is_held(arena, wipe);
 	buddy_access_put(wipe->access);
 	wipe->access = NULL;
-	if (!wipe->mapped || !is_held(arena, wipe))
+	if (!held)
 		return;
 
 	spin_lock(&arena->lock);

@@ -1,0 +1,11 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+#ifndef BUDDY_ARENA_MAPPERS_H
+#define BUDDY_ARENA_MAPPERS_H
+
+#include "types.h"
+
+void buddy_mapper_add(struct buddy_access *access, struct mm_struct *mm);
+void buddy_mapper_remove(struct buddy_access *access, struct mm_struct *mm);
+bool buddy_mappers_busy(struct buddy_access *access, ktime_t since);
+
+#endif
