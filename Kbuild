@@ -11,7 +11,7 @@ interfaces := registry.o file.o ioctl.o sysfs.o setting.o mmap.o dma_heap.o repl
 waiting := alloc.o request.o mover.o reclaim.o run.o move.o ask.o free.o queue.o serve.o wipe.o
 blocks := lend.o held.o binding.o aperture.o view.o mappers.o access.o contract.o event.o client.o \
 	strategy.o block.o poison.o account.o trace.o
-memory := region.o cma.o reserve.o page_tables.o device_map.o memory.o worker.o
+memory := region.o cma.o reserve.o populate.o page_tables.o device_map.o memory.o worker.o
 
 include $(src)/module/core/Kbuild
 buddy_arena-y := $(addprefix module/,$(loading) $(interfaces) $(waiting) $(blocks) $(memory))

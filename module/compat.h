@@ -12,6 +12,7 @@
 #include <linux/eventfd.h>
 #include <linux/gfp.h>
 #include <linux/mm.h>
+#include <linux/sched/mm.h>
 #include <linux/version.h>
 
 #if LINUX_VERSION_CODE < KERNEL_VERSION(6, 1, 0)
@@ -45,9 +46,11 @@
 
 /* A mapping that is being made, whichever of ->mmap() and ->mmap_prepare() asks for it. */
 struct buddy_mapping {
+	unsigned long start;
 	pgoff_t pgoff;
 	unsigned long pages;
 	bool shared;
+	bool locked; /* by MAP_LOCKED or mlockall(), and not only on fault */
 	bool by_pfn; /* out */
 	bool huge; /* out */
 	pgprot_t prot; /* in and out */
@@ -56,9 +59,11 @@ struct buddy_mapping {
 static inline struct buddy_mapping buddy_mapping_of_vma(const struct vm_area_struct *vma)
 {
 	return (struct buddy_mapping){
+		.start = vma->vm_start,
 		.pgoff = vma->vm_pgoff,
 		.pages = (vma->vm_end - vma->vm_start) >> PAGE_SHIFT,
 		.shared = vma->vm_flags & VM_MAYSHARE,
+		.locked = (vma->vm_flags & (VM_LOCKED | VM_LOCKONFAULT)) == VM_LOCKED,
 		.prot = vma->vm_page_prot,
 	};
 }
@@ -90,9 +95,12 @@ static inline void buddy_mapping_to_vma(const struct buddy_mapping *mapping,
 static inline struct buddy_mapping buddy_mapping_of_desc(const struct vm_area_desc *desc)
 {
 	return (struct buddy_mapping){
+		.start = desc->start,
 		.pgoff = desc->pgoff,
 		.pages = (desc->end - desc->start) >> PAGE_SHIFT,
 		.shared = vma_desc_test(desc, VMA_MAYSHARE_BIT),
+		.locked = vma_desc_test(desc, VMA_LOCKED_BIT) &&
+			  !vma_desc_test(desc, VMA_LOCKONFAULT_BIT),
 		.prot = desc->page_prot,
 	};
 }
@@ -137,6 +145,22 @@ static inline bool buddy_is_huge(const pmd_t *pmd)
 #define buddy_insert_huge(vmf, pfn, write) vmf_insert_pfn_pmd(vmf, pfn, write)
 #endif
 #endif
+
+/* With huge mappings, the address lies within a huge page as @pgoff does. */
+static inline unsigned long buddy_find_address(struct file *file, unsigned long address,
+					       unsigned long bytes, unsigned long pgoff,
+					       unsigned long flags)
+{
+#if BUDDY_HUGE_MAPPINGS
+	return thp_get_unmapped_area(file, address, bytes, pgoff, flags);
+#elif LINUX_VERSION_CODE < KERNEL_VERSION(6, 10, 0)
+	return current->mm->get_unmapped_area(file, address, bytes, pgoff, flags);
+#elif LINUX_VERSION_CODE < KERNEL_VERSION(6, 19, 0)
+	return mm_get_unmapped_area(current->mm, file, address, bytes, pgoff, flags);
+#else
+	return mm_get_unmapped_area(file, address, bytes, pgoff, flags);
+#endif
+}
 
 static inline void buddy_eventfd_signal(struct eventfd_ctx *eventfd)
 {

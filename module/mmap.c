@@ -6,6 +6,7 @@
 #include "aperture.h"
 #include "mappers.h"
 #include "mmap.h"
+#include "populate.h"
 
 static struct buddy_aperture *vma_aperture(struct vm_area_struct *vma)
 {
@@ -107,7 +108,6 @@ int buddy_mmap(struct file *file, struct vm_area_struct *vma)
 }
 #endif
 
-#if BUDDY_HUGE_MAPPINGS
 /* Where in physical memory an offset of the file is, for now; or 0 if that does not matter. */
 static unsigned long pfn_to_match(struct buddy_client *client, pgoff_t pgoff)
 {
@@ -129,18 +129,33 @@ static unsigned long pfn_to_match(struct buddy_client *client, pgoff_t pgoff)
 }
 
 /* A huge page needs an address that lies within it as the memory does, however the block is aligned. */
-unsigned long buddy_get_unmapped_area(struct file *file, unsigned long address, unsigned long bytes,
-				      unsigned long pgoff, unsigned long flags)
+static unsigned long huge_address(struct file *file, unsigned long address, unsigned long bytes,
+				  unsigned long pgoff, unsigned long flags)
 {
 	unsigned long pfn = bytes >= PMD_SIZE ? pfn_to_match(file->private_data, pgoff) : 0;
 
 	/* The kernel aligns nothing for a 32-bit program, so ask it for room to do that here. */
 	if (pfn && in_compat_syscall() && !address && !(flags & MAP_FIXED)) {
-		unsigned long room = thp_get_unmapped_area(file, 0, bytes + PMD_SIZE, 0, flags);
+		unsigned long room = buddy_find_address(file, 0, bytes + PMD_SIZE, 0, flags);
 
 		if (!IS_ERR_VALUE(room))
-			return room + (PFN_PHYS(pfn) - room) % PMD_SIZE;
+			return room + ((pfn << PAGE_SHIFT) - room) % PMD_SIZE;
 	}
-	return thp_get_unmapped_area(file, address, bytes, pfn % BIT(PMD_ORDER), flags);
+	return buddy_find_address(file, address, bytes, pfn % (PMD_SIZE >> PAGE_SHIFT), flags);
 }
-#endif
+
+/* This is the only call in which a driver sees the flags of mmap(). */
+unsigned long buddy_get_unmapped_area(struct file *file, unsigned long address, unsigned long bytes,
+				      unsigned long pgoff, unsigned long flags)
+{
+	struct buddy_client *client = file->private_data;
+
+	if (BUDDY_HUGE_MAPPINGS)
+		address = huge_address(file, address, bytes, pgoff, flags);
+	else
+		address = buddy_find_address(file, address, bytes, pgoff, flags);
+
+	if (!IS_ERR_VALUE(address) && (flags & (MAP_POPULATE | MAP_NONBLOCK)) == MAP_POPULATE)
+		buddy_populate_on_return(&client->mapping, address, bytes);
+	return address;
+}

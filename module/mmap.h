@@ -12,11 +12,7 @@ int buddy_mmap(struct file *file, struct vm_area_struct *vma);
 #define BUDDY_MMAP_FOP .mmap = buddy_mmap
 #endif
 
-#if BUDDY_HUGE_MAPPINGS
 unsigned long buddy_get_unmapped_area(struct file *file, unsigned long address, unsigned long bytes,
 				      unsigned long pgoff, unsigned long flags);
-#else
-#define buddy_get_unmapped_area NULL
-#endif
 
 #endif

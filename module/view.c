@@ -4,10 +4,8 @@
 
 #include "access.h"
 #include "page_tables.h"
+#include "populate.h"
 #include "view.h"
-
-/* A fault maps on to the end of this span, which spares a linear pass nearly all of its faults. */
-#define FAULT_AHEAD_BYTES min_t(unsigned long, SZ_2M, PMD_SIZE)
 
 /**
  * buddy_view_init() - set a view up, but for its place in an address space
@@ -94,6 +92,9 @@ int buddy_view_prepare(const struct buddy_view *view, struct buddy_mapping *mapp
 		mapping->prot = pgprot_noncached(mapping->prot);
 	else if (!buddy_has_pages(memory))
 		mapping->prot = pgprot_writecombine(mapping->prot);
+
+	if (mapping->by_pfn && mapping->locked)
+		buddy_populate_on_return(view->mapping, mapping->start, buddy_bytes(mapping->pages));
 	return 0;
 }
 
@@ -249,7 +250,7 @@ vm_fault_t buddy_view_fault(struct vm_fault *vmf)
 	struct buddy_view *view = vma->vm_private_data;
 	unsigned long address = vmf->address & PAGE_MASK;
 	unsigned long ahead = min_t(unsigned long, vma->vm_end - address,
-				    FAULT_AHEAD_BYTES - address % FAULT_AHEAD_BYTES);
+				    BUDDY_FAULT_AHEAD_BYTES - address % BUDDY_FAULT_AHEAD_BYTES);
 	pgoff_t page = vmf->pgoff - view->first;
 	struct ba_range range;
 	vm_fault_t fault;
