@@ -80,9 +80,10 @@ static inline void buddy_vm_flags_mod(struct vm_area_struct *vma, vm_flags_t set
 static inline void buddy_mapping_to_vma(const struct buddy_mapping *mapping,
 					struct vm_area_struct *vma)
 {
-	vm_flags_t set = VM_DONTEXPAND | VM_DONTDUMP, clear = VM_MIXEDMAP | VM_PFNMAP | VM_IO;
+	vm_flags_t set = VM_DONTEXPAND, clear = VM_MIXEDMAP | VM_PFNMAP | VM_IO;
 
-	set |= mapping->by_pfn ? VM_PFNMAP | VM_IO : VM_MIXEDMAP;
+	/* A core dump would show zeroes in place of pages that are mapped by PFN. */
+	set |= mapping->by_pfn ? VM_PFNMAP | VM_DONTDUMP : VM_MIXEDMAP;
 	set |= mapping->huge ? VM_HUGEPAGE : 0;
 	buddy_vm_flags_mod(vma, set, clear & ~set);
 	vma->vm_page_prot = mapping->prot;
@@ -108,9 +109,9 @@ static inline struct buddy_mapping buddy_mapping_of_desc(const struct vm_area_de
 static inline void buddy_mapping_to_desc(const struct buddy_mapping *mapping,
 					 struct vm_area_desc *desc)
 {
-	vma_desc_set_flags(desc, VMA_DONTEXPAND_BIT, VMA_DONTDUMP_BIT);
+	vma_desc_set_flags(desc, VMA_DONTEXPAND_BIT);
 	if (mapping->by_pfn)
-		vma_desc_set_flags(desc, VMA_PFNMAP_BIT, VMA_IO_BIT);
+		vma_desc_set_flags(desc, VMA_PFNMAP_BIT, VMA_DONTDUMP_BIT);
 	else
 		vma_desc_set_flags(desc, VMA_MIXEDMAP_BIT);
 	if (mapping->huge)

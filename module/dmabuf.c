@@ -220,6 +220,7 @@ static int export_end_cpu_access(struct dma_buf *dmabuf, enum dma_data_direction
 
 static const struct vm_operations_struct export_vm_ops = {
 	.open = buddy_view_open,
+	.access = buddy_view_access,
 	BUDDY_VIEW_FAULTS,
 };
 

@@ -48,6 +48,7 @@ const struct file_operations buddy_fops = {
 	.open = buddy_open,
 	.release = buddy_release,
 	.read = buddy_event_read,
+	.fsync = noop_fsync, /* for msync() */
 	.poll = buddy_event_poll,
 	BUDDY_MMAP_FOP,
 	.get_unmapped_area = buddy_get_unmapped_area,

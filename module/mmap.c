@@ -60,6 +60,7 @@ static const struct vm_operations_struct aperture_vm_ops = {
 #if BUDDY_MMAP_PREPARE
 	.mapped = aperture_vm_mapped,
 #endif
+	.access = buddy_view_access,
 	BUDDY_VIEW_FAULTS,
 };
 

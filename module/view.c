@@ -272,6 +272,46 @@ vm_fault_t buddy_view_fault(struct vm_fault *vmf)
 	return err ? vmf_error(err) : VM_FAULT_NOPAGE;
 }
 
+/**
+ * buddy_view_access() - let a debugger read or write a mapping by PFN
+ * @vma: whose private data is a view
+ * @address: where in it
+ * @buffer: the debugger's bytes, in the kernel
+ * @bytes: how many
+ * @write: whether they go into the block
+ *
+ * Context: the mmap lock is held. May wait for a move.
+ * Return: how many were copied, which is at most a page's, or a negative errno.
+ */
+int buddy_view_access(struct vm_area_struct *vma, unsigned long address, void *buffer, int bytes,
+		      int write)
+{
+	struct buddy_view *view = vma->vm_private_data;
+	const struct buddy_memory *memory = &view->access->arena->memory;
+	pgoff_t page = vma->vm_pgoff - view->first + ((address - vma->vm_start) >> PAGE_SHIFT);
+	void *data;
+	u32 offset;
+	int err;
+
+	if (!(vma->vm_flags & VM_PFNMAP) || page >= view->pages ||
+	    (write && !(vma->vm_flags & VM_WRITE)))
+		return -EFAULT;
+
+	err = wait_and_locate(vma, view, &offset);
+	if (err)
+		return err;
+
+	data = buddy_vaddr(memory, offset + page) + offset_in_page(address);
+	bytes = min_t(int, bytes, PAGE_SIZE - offset_in_page(address));
+	if (buddy_has_pages(memory) && PageHWPoison(buddy_page(memory, offset + page)))
+		bytes = -EHWPOISON;
+	else
+		memcpy(write ? data : buffer, write ? buffer : data, bytes);
+	buddy_memory_drain(memory);
+	rt_mutex_unlock(&view->access->fault_lock);
+	return bytes;
+}
+
 #if BUDDY_HUGE_MAPPINGS
 /**
  * buddy_view_huge_fault() - the ->huge_fault() of a mapping whose private data is a view

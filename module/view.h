@@ -33,6 +33,8 @@ void buddy_views_unmap(struct buddy_access *access, u32 page, u32 pages);
 int buddy_view_prepare(const struct buddy_view *view, struct buddy_mapping *mapping, u32 flags);
 void buddy_view_open(struct vm_area_struct *vma);
 vm_fault_t buddy_view_fault(struct vm_fault *vmf);
+int buddy_view_access(struct vm_area_struct *vma, unsigned long address, void *buffer, int bytes,
+		      int write);
 
 #if BUDDY_HUGE_MAPPINGS
 vm_fault_t buddy_view_huge_fault(struct vm_fault *vmf, unsigned int order);
