@@ -4,6 +4,7 @@
  * attached or the kernel has it mapped. User mappings follow a move as the device's own do.
  */
 #include <linux/dma-buf.h>
+#include <linux/dma-resv.h>
 #include <linux/module.h>
 #include <linux/pid.h>
 #include <linux/slab.h>
@@ -171,13 +172,25 @@ static void sync_block(struct buddy_export *export, struct ba_range range,
 		buddy_memory_sync(memory, buddy_bytes(range.offset), bytes, direction, for_cpu);
 }
 
+/*
+ * The dma-buf core waits for fences only after it has called us. That would be too late for the fetch,
+ * and a signal in that wait would leave a bracket counted that was never opened.
+ */
+static int lock_after_fences(struct dma_buf *dmabuf, bool write, struct ba_range *range)
+{
+	long left = dma_resv_wait_timeout(dmabuf->resv, dma_resv_usage_rw(write), true,
+					  MAX_SCHEDULE_TIMEOUT);
+
+	return left < 0 ? left : buddy_access_lock(access_of(dmabuf), range);
+}
+
 /* Even one who only writes needs the device's data first, for the bytes that it leaves alone. */
 static int export_begin_cpu_access(struct dma_buf *dmabuf, enum dma_data_direction direction)
 {
 	struct buddy_export *export = dmabuf->priv;
 	struct buddy_access *access = export->view.access;
 	struct ba_range range;
-	int err = buddy_access_lock(access, &range);
+	int err = lock_after_fences(dmabuf, direction != DMA_FROM_DEVICE, &range);
 
 	if (err)
 		return err;
