@@ -7,6 +7,7 @@
 #include <linux/dma-resv.h>
 #include <linux/module.h>
 #include <linux/pid.h>
+#include <linux/siphash.h>
 #include <linux/slab.h>
 
 #include "access.h"
@@ -109,6 +110,23 @@ static void explain_unmappable(struct buddy_arena *arena, struct ba_range range,
 			ERR_PTR(err));
 }
 
+/*
+ * Only the contents can tell whether the CPU has written to a block since its last sync. That matters
+ * only beside a bounce buffer, which is small and is copied at each sync anyway. Returns 0 with none.
+ */
+static u64 digest_if_bounced(struct buddy_access *access, struct ba_range range)
+{
+	static const siphash_key_t key;
+	struct buddy_attachment *mapped;
+
+	lockdep_assert_held(&access->lock);
+	list_for_each_entry(mapped, &access->attachments, link)
+		if (mapped->map.bounced)
+			return siphash(buddy_vaddr(&access->arena->memory, range.offset),
+				       mapped->map.sgt.sgl->length, &key);
+	return 0;
+}
+
 static struct sg_table *export_map(struct dma_buf_attachment *attachment,
 				   enum dma_data_direction direction)
 {
@@ -131,6 +149,8 @@ static struct sg_table *export_map(struct dma_buf_attachment *attachment,
 
 	rt_mutex_lock(&access->lock);
 	list_add_tail(&mapped->link, &access->attachments);
+	if (mapped->map.bounced)
+		access->synced_digest = digest_if_bounced(access, range);
 	rt_mutex_unlock(&access->lock);
 	return &mapped->map.sgt;
 }
@@ -165,6 +185,8 @@ static void sync_block(struct buddy_export *export, struct ba_range range,
 	list_for_each_entry(mapped, &access->attachments, link)
 		if (!caches_only || !mapped->map.bounced)
 			buddy_device_sync(&mapped->map, direction, for_cpu);
+	if (!caches_only)
+		access->synced_digest = digest_if_bounced(access, range);
 
 	if (buddy_has_pages(memory) && buddy_bindings_sync(access, 0, bytes, for_cpu))
 		return;
@@ -184,21 +206,29 @@ static int lock_after_fences(struct dma_buf *dmabuf, bool write, struct ba_range
 	return left < 0 ? left : buddy_access_lock(access_of(dmabuf), range);
 }
 
-/* Even one who only writes needs the device's data first, for the bytes that it leaves alone. */
+/*
+ * Even one who only writes needs the device's data first, for the bytes that it leaves alone. But that
+ * fetch must not undo what the CPU has written. Besides another open bracket, there are two habits that
+ * the kernel's heaps forgive: writing first and using an empty bracket as a flush, and writing with no
+ * bracket while no device is attached.
+ */
 static int export_begin_cpu_access(struct dma_buf *dmabuf, enum dma_data_direction direction)
 {
 	struct buddy_export *export = dmabuf->priv;
 	struct buddy_access *access = export->view.access;
 	struct ba_range range;
+	bool cpu_wrote;
 	int err = lock_after_fences(dmabuf, direction != DMA_FROM_DEVICE, &range);
 
 	if (err)
 		return err;
 
-	/* Another bracket's writes must be saved from the fetch, or kept out of its way. */
-	if (access->cpu_writers)
+	/* Writing back a cache is harmless if it is clean, but a bounce buffer is copied whole. */
+	cpu_wrote = access->cpu_writers || (direction == DMA_TO_DEVICE &&
+					    access->synced_digest != digest_if_bounced(access, range));
+	if (access->cpu_writers || direction == DMA_TO_DEVICE || list_empty(&access->attachments))
 		sync_block(export, range, DMA_BIDIRECTIONAL, false, true);
-	sync_block(export, range, DMA_BIDIRECTIONAL, true, access->cpu_writers);
+	sync_block(export, range, DMA_BIDIRECTIONAL, true, cpu_wrote);
 
 	if (direction != DMA_FROM_DEVICE && access->cpu_writers < U32_MAX) {
 		export->cpu_writers++;

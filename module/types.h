@@ -142,11 +142,12 @@ struct buddy_block {
  * @arena: the block's
  * @fault_lock: held from finding where the block is until a page table has its pages
  * @mappers: the processes that map it, if it lies in a contract; under @fault_lock
- * @lock: guards the three lists, @cpu_writers, and the right to sync the block's pages
+ * @lock: guards the three lists, the two below them, and the right to sync the block's pages
  * @views: where it can be mapped
  * @attachments: its mappings for importers of its dma-bufs
  * @bindings: its mappings for devices that userspace drives
  * @cpu_writers: sync brackets that are open for writing
+ * @synced_digest: of its contents at the last sync, if some device has a bounce buffer for it
  * @block: NULL once that has been freed. This and all below are under the arena's lock.
  * @users: dma-bufs, aliases, a public name, and calls under way: they keep it LIVE with no handle
  * @nr_exports: its dma-bufs
@@ -172,6 +173,7 @@ struct buddy_access {
 	struct list_head attachments;
 	struct list_head bindings;
 	u32 cpu_writers;
+	u64 synced_digest;
 
 	struct buddy_block *block;
 	u32 users;
