@@ -85,15 +85,16 @@ void buddy_access_put(struct buddy_access *access)
 /**
  * buddy_access_settle() - wait until a block is not being copied
  * @access: the block's
+ * @killable: whether a fatal signal ends the wait
  *
  * Context: process context. The arena's lock is held, and may be dropped meanwhile.
  * Return: 0, -ESTALE if the block has been freed, or -EINTR after a fatal signal.
  */
-int buddy_access_settle(struct buddy_access *access)
+int buddy_access_settle(struct buddy_access *access, bool killable)
 {
 	lockdep_assert_held(&access->arena->lock);
 	while (access->block && access->block->step == BUDDY_MOVING)
-		if (buddy_block_await_copy(access->arena, true))
+		if (buddy_block_await_copy(access->arena, killable))
 			return -EINTR;
 	return access->block ? 0 : -ESTALE;
 }
@@ -127,7 +128,7 @@ int buddy_access_lock(struct buddy_access *access, struct ba_range *range)
 		rt_mutex_unlock(&access->lock);
 
 		spin_lock(&arena->lock);
-		err = buddy_access_settle(access);
+		err = buddy_access_settle(access, true);
 		spin_unlock(&arena->lock);
 	} while (!err);
 	return err;

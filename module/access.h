@@ -12,7 +12,7 @@ static inline u32 buddy_unreached_tail(const struct buddy_access *access)
 
 struct buddy_access *buddy_access_get(struct buddy_client *client, u64 handle);
 void buddy_access_put(struct buddy_access *access);
-int buddy_access_settle(struct buddy_access *access);
+int buddy_access_settle(struct buddy_access *access, bool killable);
 int buddy_access_lock(struct buddy_access *access, struct ba_range *range);
 
 #endif

@@ -80,7 +80,7 @@ static int keep_still(struct buddy_access *access, struct ba_range *range)
 	int err;
 
 	spin_lock(&arena->lock);
-	err = buddy_access_settle(access);
+	err = buddy_access_settle(access, true);
 	if (!err) {
 		WRITE_ONCE(access->nr_bindings, access->nr_bindings + 1);
 		access->block->written = true;

@@ -48,7 +48,8 @@ static int keep_still(struct buddy_access *access, bool for_device, u32 *offset)
 	int err;
 
 	spin_lock(&arena->lock);
-	err = buddy_access_settle(access);
+	/* The dma-buf core warns if ->vmap() fails, so no signal ends that wait. */
+	err = buddy_access_settle(access, for_device);
 	if (!err) {
 		block = access->block;
 		access->nr_attached++;

@@ -63,7 +63,7 @@ static int pin_for_good(struct buddy_name *name)
 	int err;
 
 	spin_lock(&arena->lock);
-	err = buddy_access_settle(access);
+	err = buddy_access_settle(access, true);
 	block = access->block;
 	if (!err && access->published)
 		err = -EEXIST;

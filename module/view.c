@@ -162,7 +162,7 @@ static int lock_when_still(struct buddy_access *access)
 	int err;
 
 	spin_lock(&access->arena->lock);
-	err = buddy_access_settle(access);
+	err = buddy_access_settle(access, true);
 	spin_unlock(&access->arena->lock);
 	return err ?: rt_mutex_lock_killable(&access->fault_lock);
 }
