@@ -68,11 +68,37 @@ static int explain_unmappable(const struct buddy_memory *memory)
 			"; like highmem it needs vmalloc space, so boot with a larger vmalloc=");
 }
 
+/* memremap() and the cache operations look only at a range's first page, and run off lowmem's end. */
+static int explain_straddling(const struct buddy_memory *memory)
+{
+	phys_addr_t boundary = memory->phys;
+
+	while (!PageHighMem(pfn_to_page(PHYS_PFN(boundary))))
+		boundary += PAGE_SIZE;
+	return fail(
+		memory, -EINVAL,
+		"the region at %pa starts in lowmem and ends in highmem, and the kernel cannot map both as one; put it wholly below or above %pa, or mark it no-map\n",
+		&memory->phys, &boundary);
+}
+
+static bool all_in_ram(const struct buddy_memory *memory)
+{
+	u32 offset;
+
+	for (offset = 0; offset < memory->pages; offset++)
+		if (!pfn_valid(buddy_pfn(memory, offset)))
+			return false;
+	return true;
+}
+
 static int take_static(struct buddy_memory *memory)
 {
 	bool has_pages = buddy_has_pages(memory);
 	u64 bytes = buddy_bytes(memory->pages);
 	int err;
+
+	if (in_highmem(memory) && !PageHighMem(buddy_page(memory, 0)))
+		return explain_straddling(memory);
 
 	/* A published block lasts until unloading, and its pages can be held beyond that. */
 	if (has_pages && buddy_memory_held(memory, (struct ba_range){ 0, memory->pages }, false))
@@ -122,8 +148,7 @@ int buddy_region_take(struct buddy_memory *memory, struct device_node *region)
 	memory->max_align = buddy_alignment_of(rmem->base);
 	memory->max_phys = U64_MAX;
 	memory->node = NUMA_NO_NODE;
-	if (buddy_has_pages(memory) &&
-	    (!pfn_valid(buddy_pfn(memory, 0)) || !pfn_valid(buddy_pfn(memory, memory->pages - 1))))
+	if (buddy_has_pages(memory) && !all_in_ram(memory))
 		return fail(memory, -EINVAL, "%pOF is not in RAM; mark it no-map\n", region);
 
 	return memory->source == BUDDY_FROM_REUSABLE ? take_reusable(memory) : take_static(memory);
