@@ -58,6 +58,9 @@ static int check_device(struct device *dev, const char *name)
 	put_device(again);
 	if (again != dev)
 		return -ENODEV;
+	/* A new device is on its bus before the IOMMU has taken it, and is announced after. */
+	if (!dev->driver && !data_race((bool)dev->kobj.state_add_uevent_sent))
+		return -ENODEV;
 	if (!dma_is_configured(dev))
 		return -EUNATCH;
 	return driver_manages_iommu(dev) ? -EBUSY : 0;
