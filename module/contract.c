@@ -46,6 +46,32 @@ static u32 nr_units(u32 granules, u32 unit_order)
 	return ((granules - 1) >> unit_order) + 1;
 }
 
+static struct ba_range real_range(const struct buddy_contract *contract, struct ba_range inner)
+{
+	inner.offset = contract->units[inner.offset >> contract->unit_order].offset +
+		       (inner.offset & (BIT(contract->unit_order) - 1));
+	return inner;
+}
+
+/*
+ * A broken page leaves the private arena when a request first meets it, and is retired when the
+ * contract ends. The proven size does not allow for it, so there may be no other place.
+ */
+static noinline struct ba_range avoid_poison(struct buddy_contract *contract, struct ba_range inner)
+{
+	u32 good;
+
+	while (inner.granules) {
+		good = buddy_poison_find(contract->arena, real_range(contract, inner));
+		if (good == inner.granules)
+			break;
+		ba_free(contract->space, inner);
+		ba_take(contract->space, (struct ba_range){ inner.offset + good, 1 });
+		inner = ba_alloc(contract->space, inner.granules, 0);
+	}
+	return inner;
+}
+
 /**
  * buddy_contract_take() - place a block within a contract
  * @contract: which the block then has a reference to
@@ -67,15 +93,17 @@ struct ba_range buddy_contract_take(struct buddy_contract *contract, const struc
 		return range;
 
 	range = ba_alloc(contract->space, BIT(order), 0);
-	if (WARN_ON_ONCE(!range.granules))
+	if (IS_ENABLED(CONFIG_MEMORY_FAILURE) && READ_ONCE(contract->arena->memory.has_poison))
+		range = avoid_poison(contract, range);
+	else
+		WARN_ON_ONCE(!range.granules);
+	if (!range.granules)
 		return range;
 
 	kref_get(&contract->ref);
 	contract->live += range.granules;
 	*inner_offset = range.offset;
-	range.offset = contract->units[range.offset >> contract->unit_order].offset +
-		       (range.offset & (BIT(contract->unit_order) - 1));
-	return range;
+	return real_range(contract, range);
 }
 
 /**
@@ -88,9 +116,6 @@ struct ba_range buddy_contract_take(struct buddy_contract *contract, const struc
 void buddy_contract_give(struct buddy_contract *contract, const struct buddy_block *block)
 {
 	lockdep_assert_held(&contract->arena->lock);
-	/* It goes on counting as live, and the page is retired when the contract ends. */
-	if (buddy_poison_within(contract->arena, block->range))
-		return;
 	ba_free(contract->space, (struct ba_range){ block->inner_offset, block->range.granules });
 	contract->live -= block->range.granules;
 }

@@ -64,6 +64,26 @@ bool buddy_poison_within(struct buddy_arena *arena, struct ba_range range)
 	return any_within(&arena->poison.in_use, range);
 }
 
+/**
+ * buddy_poison_find() - look for a broken page without waiting for a scan
+ * @arena: the arena
+ * @range: where
+ *
+ * Context: the arena's lock is held.
+ * Return: how many good pages the range starts with.
+ */
+u32 buddy_poison_find(struct buddy_arena *arena, struct ba_range range)
+{
+	u32 good = 0;
+
+	if (!READ_ONCE(arena->poison.unscanned) && !buddy_poison_within(arena, range))
+		return range.granules;
+
+	while (good < range.granules && !PageHWPoison(buddy_page(&arena->memory, range.offset + good)))
+		good++;
+	return good;
+}
+
 static void note_page(struct buddy_arena *arena, u32 offset)
 {
 	struct poisoned_page *page = kzalloc(sizeof(*page), GFP_KERNEL | __GFP_NOFAIL);
