@@ -6,6 +6,7 @@
 #include "compat.h"
 #include "free.h"
 #include "request.h"
+#include "restart.h"
 #include "serve.h"
 
 #define ALLOC_FLAGS                                                                    \
@@ -44,7 +45,7 @@ static __always_inline void translate(const struct buddy_arena_alloc *args, stru
 
 /* A copy of its own in the ioctl saves an aligned request 3% of the whole call. */
 static __always_inline int alloc(struct buddy_client *client, struct buddy_arena_alloc *args,
-				 ktime_t since, bool killable)
+				 ktime_t *since, bool killable)
 {
 	struct buddy_arena *arena = client->arena;
 	struct buddy_want want __uninitialized;
@@ -57,7 +58,7 @@ static __always_inline int alloc(struct buddy_client *client, struct buddy_arena
 	if (err)
 		return err;
 	translate(args, &want);
-	want.since = since;
+	want.since = *since;
 	want.killable = killable;
 
 	spin_lock(&arena->lock);
@@ -68,7 +69,11 @@ static __always_inline int alloc(struct buddy_client *client, struct buddy_arena
 		buddy_note_refused(arena, &want, err);
 	spin_unlock(&arena->lock);
 
-	return unlikely(wait) ? buddy_request_submit(client, &want, args) : err;
+	if (unlikely(wait)) {
+		err = buddy_request_submit(client, &want, args);
+		*since = want.since;
+	}
+	return err;
 }
 
 /**
@@ -84,7 +89,7 @@ static __always_inline int alloc(struct buddy_client *client, struct buddy_arena
 int buddy_alloc(struct buddy_client *client, struct buddy_arena_alloc *args, ktime_t since,
 		bool killable)
 {
-	return alloc(client, args, since, killable);
+	return alloc(client, args, &since, killable);
 }
 
 static __always_inline int write_answer(struct buddy_arena_alloc __user *uarg,
@@ -112,14 +117,18 @@ static noinline long undo(struct buddy_client *client, u64 handle)
 static noinline long alloc_any(struct buddy_client *client, struct buddy_arena_alloc __user *uarg)
 {
 	struct buddy_arena_alloc args __uninitialized;
+	bool restarted;
+	ktime_t since;
 	int err;
 
 	if (copy_from_user(&args, uarg, sizeof(args)))
 		return -EFAULT;
 
-	err = alloc(client, &args, 0, false);
+	since = buddy_restart_since(&args);
+	restarted = since;
+	err = alloc(client, &args, &since, false);
 	if (err)
-		return err;
+		return buddy_restart_note(uarg, restarted, since, err);
 	return write_answer(uarg, &args) ? undo(client, args.handle) : 0;
 }
 

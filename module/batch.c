@@ -7,6 +7,7 @@
 #include "batch.h"
 #include "free.h"
 #include "query.h"
+#include "restart.h"
 
 /* Pin or unpin a member, and note where it is now. */
 static int pin_member(struct buddy_client *client, struct buddy_arena_alloc *request, int pins)
@@ -26,9 +27,8 @@ static int pins_for(const struct buddy_arena_alloc *request)
 }
 
 static int serve_all(struct buddy_client *client, struct buddy_arena_alloc *requests, u32 count,
-		     u32 *nr_served)
+		     ktime_t since, u32 *nr_served)
 {
-	ktime_t since = ktime_get();
 	int err = 0;
 	u32 i;
 
@@ -66,6 +66,7 @@ int buddy_alloc_batch(struct buddy_client *client, void __user *array, u32 count
 {
 	struct buddy_arena_alloc *requests;
 	size_t size = count * sizeof(*requests);
+	ktime_t noted = 0, since = 0;
 	u32 nr_served = 0;
 	int err = -EFAULT;
 
@@ -73,13 +74,16 @@ int buddy_alloc_batch(struct buddy_client *client, void __user *array, u32 count
 	if (!requests)
 		return -ENOMEM;
 
-	if (!copy_from_user(requests, array, size))
-		err = serve_all(client, requests, count, &nr_served);
+	if (!copy_from_user(requests, array, size)) {
+		noted = buddy_restart_since(requests);
+		since = noted ?: ktime_get();
+		err = serve_all(client, requests, count, since, &nr_served);
+	}
 	if (!err && copy_to_user(array, requests, size))
 		err = -EFAULT;
 
 	while (err && nr_served)
 		buddy_free(client, requests[--nr_served].handle, false);
 	kfree(requests);
-	return err;
+	return err ? buddy_restart_note(array, noted, since, err) : 0;
 }

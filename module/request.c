@@ -14,7 +14,7 @@ static bool is_done(struct buddy_request *request)
 	return smp_load_acquire(&request->done);
 }
 
-/* A restart begins the timeout again, so a handler, which could be periodic, gives EINTR. */
+/* As in poll(), a handler gives EINTR whatever SA_RESTART says. restart.c deals with a stop. */
 static int await(struct buddy_request *request, struct buddy_arena_alloc *args)
 {
 	int err;
@@ -53,13 +53,13 @@ static struct buddy_request *alloc_request(u32 nr_entries)
 /**
  * buddy_request_submit() - queue a request at the caller's priority, and wait unless it is ASYNC
  * @client: whose it is
- * @want: which found no room
+ * @want: which found no room; gets its start, if it has none
  * @args: gets the answer
  *
  * Context: may sleep.
  * Return: 0, or why it is refused.
  */
-int buddy_request_submit(struct buddy_client *client, const struct buddy_want *want,
+int buddy_request_submit(struct buddy_client *client, struct buddy_want *want,
 			 struct buddy_arena_alloc *args)
 {
 	bool async = want->flags & BUDDY_ARENA_ALLOC_ASYNC;
@@ -79,6 +79,7 @@ int buddy_request_submit(struct buddy_client *client, const struct buddy_want *w
 	init_waitqueue_head(&request->wait);
 	request->arena = arena;
 	request->account = client->account;
+	want->since = want->since ?: ktime_get();
 	request->want = *want;
 	request->prio = buddy_current_prio();
 

@@ -4,7 +4,7 @@
 
 #include "types.h"
 
-int buddy_request_submit(struct buddy_client *client, const struct buddy_want *want,
+int buddy_request_submit(struct buddy_client *client, struct buddy_want *want,
 			 struct buddy_arena_alloc *args);
 
 #endif

@@ -223,7 +223,7 @@ struct buddy_want {
 	u64 size;
 	u64 max_move_bytes;
 	u64 trace_start_ns;
-	ktime_t since; /* when the timeout began, or 0 for when the request first has to wait */
+	ktime_t since; /* when the timeout began; if 0, it is set when the request has to wait */
 	u32 granules;
 	u32 core_flags;
 	u32 flags;

@@ -1,0 +1,52 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/*
+ * Keeping a request's deadline while its process is stopped and continued.
+ *
+ * A stop ends the wait, and the kernel then makes the same call again. A restart_block cannot carry
+ * the deadline over, since it would point into this module after the file had been closed. So the time
+ * at which the timeout began is left in two of the request's own output fields.
+ */
+#include <linux/sched/signal.h>
+#include <linux/uaccess.h>
+
+#include "restart.h"
+
+/* The call then fails with EINTR, and the program may use its structure for a new request. */
+static bool handler_will_run(void)
+{
+	struct sighand_struct *sighand = current->sighand;
+	bool found = false;
+	sigset_t pending;
+	int sig;
+
+	spin_lock_irq(&sighand->siglock);
+	sigorsets(&pending, &current->pending.signal, &current->signal->shared_pending.signal);
+	sigandnsets(&pending, &pending, &current->blocked);
+	for (sig = 1; sig <= _NSIG && !found; sig++)
+		found = sigismember(&pending, sig) && sighand->action[sig - 1].sa.sa_handler != SIG_DFL &&
+			sighand->action[sig - 1].sa.sa_handler != SIG_IGN;
+	spin_unlock_irq(&sighand->siglock);
+	return found;
+}
+
+/**
+ * buddy_restart_note() - end a failed call, leaving a note for its restart or removing the last one
+ * @uarg: its request, or the first of its batch
+ * @restarted: that had a note
+ * @since: when the timeout began
+ * @err: why the call fails
+ *
+ * Context: may sleep.
+ * Return: @err, or -EFAULT.
+ */
+long buddy_restart_note(struct buddy_arena_alloc __user *uarg, bool restarted, ktime_t since,
+			int err)
+{
+	bool restarts = err == -ERESTARTNOHAND && !handler_will_run();
+	u64 handle = restarts ? since ^ BUDDY_RESTART_MARK : 0, offset = restarts ? since : 0;
+
+	if ((restarts || restarted) &&
+	    (put_user(handle, &uarg->handle) || put_user(offset, &uarg->offset)))
+		return -EFAULT;
+	return err;
+}
