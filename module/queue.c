@@ -8,9 +8,17 @@
 #include <linux/slab.h>
 
 #include "event.h"
+#include "line.h"
 #include "queue.h"
 #include "serve.h"
 #include "wipe.h"
+
+/*
+ * Each wake earns the tender a look at this many requests that stay in the queue. A longer queue is
+ * gone through whole only when enough looks have been saved, at a deadline, or after a quiet spell.
+ */
+#define LOOKS_PER_WAKE 16
+#define QUIET_MS 1
 
 static void free_request(struct kref *ref)
 {
@@ -27,14 +35,19 @@ static int urgency(const struct buddy_request *request)
 	return buddy_urgency(request->prio);
 }
 
-static struct buddy_request *first_in_line(struct buddy_queue *queue)
+static struct buddy_request *to_request(const struct rb_node *node)
 {
-	struct buddy_request *request;
+	return rb_entry_safe(node, struct buddy_request, in_queue);
+}
 
-	list_for_each_entry(request, &queue->requests, link)
-		if (request->stage == BUDDY_IN_LINE)
-			return request;
-	return NULL;
+static bool more_urgent(struct rb_node *a, const struct rb_node *b)
+{
+	return to_request(a)->prio < to_request(b)->prio;
+}
+
+static int compare_urgency(const void *request, const struct rb_node *node)
+{
+	return urgency(request) - urgency(to_request(node));
 }
 
 static int prio_of(const struct buddy_request *request)
@@ -42,18 +55,32 @@ static int prio_of(const struct buddy_request *request)
 	return request ? request->prio : BUDDY_PRIO_NOBODY;
 }
 
+static void set_stage(struct buddy_request *request, enum buddy_stage stage)
+{
+	if (request->stage == stage)
+		return;
+	if (request->stage == BUDDY_IN_LINE)
+		buddy_line_leave(request);
+	request->stage = stage;
+	if (stage == BUDDY_IN_LINE)
+		buddy_line_join(request);
+}
+
 /* The tender works for every request, and the mover for those in line and the one that it has. */
 static void lend_priorities(struct buddy_arena *arena)
 {
 	struct buddy_queue *queue = &arena->queue;
-	struct buddy_request *first;
+	struct buddy_request *first = buddy_line_next(queue);
 
 	lockdep_assert_held(&queue->lock);
+	/* Nice levels share a line, so the mover takes the best of them. */
+	if (first)
+		first = to_request(rb_find_first(first, &queue->requests.rb_root, compare_urgency));
 	buddy_worker_want(&arena->mover.worker, BUDDY_FOR_REQUEST,
-			  min(prio_of(first_in_line(queue)), prio_of(queue->turn)));
+			  min(prio_of(first), prio_of(queue->turn)));
 	buddy_worker_adjust(&arena->mover.worker);
 	/* It has little to do, and holds a lock that ordinary threads lend no priority through. */
-	first = list_first_entry_or_null(&queue->requests, struct buddy_request, link);
+	first = to_request(rb_first_cached(&queue->requests));
 	buddy_worker_want(&queue->worker, BUDDY_FOR_REQUEST,
 			  min_t(int, prio_of(first), DEFAULT_PRIO));
 	buddy_worker_adjust(&queue->worker);
@@ -132,7 +159,9 @@ static void dequeue(struct buddy_request *request, struct buddy_client *to_signa
 	struct buddy_arena *arena = request->arena;
 
 	lockdep_assert_held(&arena->queue.lock);
-	list_del(&request->link);
+	if (request->stage == BUDDY_IN_LINE)
+		buddy_line_leave(request);
+	rb_erase_cached(&request->in_queue, &arena->queue.requests);
 	/* Pairs with the acquire in await(), in request.c. */
 	smp_store_release(&request->done, true);
 	wake_up(&request->wait);
@@ -140,7 +169,7 @@ static void dequeue(struct buddy_request *request, struct buddy_client *to_signa
 
 	if (request == arena->queue.turn)
 		buddy_spoil_plan(arena);
-	if (list_empty(&arena->queue.requests))
+	if (!arena->queue.length)
 		buddy_wipes_demand(arena, 0, BUDDY_PRIO_NOBODY);
 	lend_priorities(arena);
 	buddy_request_put(request);
@@ -253,14 +282,43 @@ static void open_handle(struct buddy_client *client, struct buddy_request *reque
 	arena->queue.length++;
 }
 
+/* Each round waits for twice as much, so a request that needs many wipes is not planned for each. */
+static void wait_for_wipes(struct buddy_request *request, const struct buddy_supply *supply)
+{
+	u64 granules = (u64)supply->needed << min(request->nr_rounds, 31U);
+
+	request->wipe_goal = supply->wipe_progress + min_t(u64, granules, supply->wiping);
+	request->nr_rounds++;
+	set_stage(request, BUDDY_FOR_WIPES);
+}
+
+/* Decide what a request that does not fit waits for next. */
+static void route(struct buddy_request *request, const struct buddy_supply *supply, ktime_t now)
+{
+	bool only_wipes_help = supply->over_limit || !supply->can_move ||
+			       supply->free + supply->reserved < supply->needed;
+
+	if (request->stage == BUDDY_IN_TURN ||
+	    (request->stage == BUDDY_FOR_HOLDS && ktime_before(now, request->settle_until)) ||
+	    (request->stage == BUDDY_FOR_WIPES && supply->wiping &&
+	     supply->wipe_progress < request->wipe_goal))
+		return;
+
+	if (only_wipes_help && buddy_may_wait_for_wipes(request, supply))
+		wait_for_wipes(request, supply);
+	else
+		set_stage(request, BUDDY_IN_LINE);
+}
+
 static void enqueue(struct buddy_arena *arena, struct buddy_request *request)
 {
-	struct buddy_request *other;
+	struct buddy_supply supply = buddy_request_supply(request);
 
-	list_for_each_entry(other, &arena->queue.requests, link)
-		if (other->prio > request->prio)
-			break;
-	list_add_tail(&request->link, &other->link);
+	rb_add_cached(&request->in_queue, &arena->queue.requests, more_urgent);
+	arena->queue.first_deadline = min(arena->queue.first_deadline, request->deadline);
+	request->stage = BUDDY_IN_LINE;
+	buddy_line_join(request);
+	route(request, &supply, request->want.since);
 	kref_get(&request->ref);
 	lend_priorities(arena);
 	buddy_worker_wake(&arena->queue.worker);
@@ -341,34 +399,6 @@ int buddy_queue_cancel(struct buddy_client *client, u64 handle)
 	return err;
 }
 
-/* Each round waits for twice as much, so a request that needs many wipes is not planned for each. */
-static void wait_for_wipes(struct buddy_request *request, const struct buddy_supply *supply)
-{
-	u64 granules = (u64)supply->needed << min(request->nr_rounds, 31U);
-
-	request->wipe_goal = supply->wipe_progress + min_t(u64, granules, supply->wiping);
-	request->nr_rounds++;
-	request->stage = BUDDY_FOR_WIPES;
-}
-
-/* Decide what a request that does not fit waits for next. */
-static void route(struct buddy_request *request, const struct buddy_supply *supply, ktime_t now)
-{
-	bool only_wipes_help = supply->over_limit || !supply->can_move ||
-			       supply->free + supply->reserved < supply->needed;
-
-	if (request->stage == BUDDY_IN_TURN ||
-	    (request->stage == BUDDY_FOR_HOLDS && ktime_before(now, request->settle_until)) ||
-	    (request->stage == BUDDY_FOR_WIPES && supply->wiping &&
-	     supply->wipe_progress < request->wipe_goal))
-		return;
-
-	if (only_wipes_help && buddy_may_wait_for_wipes(request, supply))
-		wait_for_wipes(request, supply);
-	else
-		request->stage = BUDDY_IN_LINE;
-}
-
 /* CMA's stall has no bound, so it does not count against a deadline that the caller did not choose. */
 static bool is_late(struct buddy_request *request, ktime_t now)
 {
@@ -384,30 +414,6 @@ static bool is_late(struct buddy_request *request, ktime_t now)
 	return !ktime_before(now, request->deadline);
 }
 
-/* Users take turns, and so do each user's requests, so that nobody gains by queueing many. */
-static bool turn_before(const struct buddy_request *a, const struct buddy_request *b)
-{
-	if (a->account != b->account)
-		return a->account->last_turn < b->account->last_turn;
-	return a->last_turn < b->last_turn;
-}
-
-static struct buddy_request *next_in_line(struct buddy_queue *queue)
-{
-	struct buddy_request *next = first_in_line(queue), *request = next;
-
-	if (!next)
-		return NULL;
-
-	list_for_each_entry_continue(request, &queue->requests, link) {
-		if (urgency(request) != urgency(next))
-			break;
-		if (request->stage == BUDDY_IN_LINE && turn_before(request, next))
-			next = request;
-	}
-	return next;
-}
-
 /**
  * buddy_queue_begin_turn() - choose the request that the mover works for next
  * @arena: the arena
@@ -421,13 +427,13 @@ struct buddy_request *buddy_queue_begin_turn(struct buddy_arena *arena)
 	struct buddy_request *request;
 
 	rt_mutex_lock(&queue->lock);
-	while ((request = next_in_line(queue)) && is_late(request, ktime_get()))
+	while ((request = buddy_line_next(queue)) && is_late(request, ktime_get()))
 		refuse_locked(request, -ETIMEDOUT);
 	if (request) {
 		kref_get(&request->ref);
-		request->stage = BUDDY_IN_TURN;
+		set_stage(request, BUDDY_IN_TURN);
 		request->last_turn = ++queue->nr_turns;
-		request->account->last_turn = queue->nr_turns;
+		request->account->line.last_turn = queue->nr_turns;
 		queue->turn = request;
 		WRITE_ONCE(arena->mover.spoiled, false);
 		/* The others in line may be better off with wipes meanwhile. */
@@ -453,7 +459,7 @@ void buddy_queue_end_turn(struct buddy_request *request, enum buddy_stage next)
 	rt_mutex_lock(&arena->queue.lock);
 	arena->queue.turn = NULL;
 	if (!request->done) {
-		request->stage = next;
+		set_stage(request, next);
 		if (next == BUDDY_FOR_WIPES) {
 			supply = buddy_request_supply(request);
 			wait_for_wipes(request, &supply);
@@ -478,7 +484,8 @@ struct pass {
 	int wipes_prio;
 };
 
-static void tend_request(struct buddy_request *request, struct pass *pass)
+/* Returns whether the request is still in the queue. */
+static bool tend_request(struct buddy_request *request, struct pass *pass)
 {
 	struct buddy_arena *arena = request->arena;
 	struct buddy_request *turn = arena->queue.turn;
@@ -486,10 +493,10 @@ static void tend_request(struct buddy_request *request, struct pass *pass)
 	bool in_line;
 
 	if (urgency(request) <= pass->first_claim && retry_locked(request))
-		return;
+		return false;
 	if (is_late(request, pass->now)) {
 		refuse_locked(request, -ETIMEDOUT);
-		return;
+		return false;
 	}
 
 	supply = buddy_request_supply(request);
@@ -497,7 +504,7 @@ static void tend_request(struct buddy_request *request, struct pass *pass)
 	pass->next_look = min(pass->next_look, request->deadline);
 	if (request->stage == BUDDY_FOR_HOLDS) {
 		pass->next_look = min(pass->next_look, request->settle_until);
-		return;
+		return true;
 	}
 
 	in_line = request->stage == BUDDY_IN_LINE;
@@ -513,25 +520,42 @@ static void tend_request(struct buddy_request *request, struct pass *pass)
 	/* Once a plan has its room, what is still free is not needed until that plan has ended. */
 	if (request->stage == BUDDY_FOR_WIPES || !turn || !READ_ONCE(arena->mover.claimed))
 		pass->first_claim = min(pass->first_claim, urgency(request));
+	return true;
 }
 
 /* Returns when to look again. */
 static ktime_t tend_queue(struct buddy_arena *arena)
 {
 	struct pass pass = { ktime_get(), KTIME_MAX, BUDDY_PRIO_NOBODY };
-	struct buddy_request *request, *tmp;
+	struct buddy_queue *queue = &arena->queue;
+	struct rb_node *node, *next;
+	u32 looks = LOOKS_PER_WAKE;
 
-	rt_mutex_lock(&arena->queue.lock);
-	list_for_each_entry_safe(request, tmp, &arena->queue.requests, link) {
-		tend_request(request, &pass);
+	rt_mutex_lock(&queue->lock);
+	queue->saved_looks += LOOKS_PER_WAKE;
+	if (queue->saved_looks >= queue->length || !ktime_before(pass.now, queue->next_pass))
+		looks = U32_MAX;
+
+	for (node = rb_first_cached(&queue->requests); node && looks; node = next) {
+		next = rb_next(node);
+		looks -= tend_request(to_request(node), &pass);
 		cond_resched();
 	}
 
+	if (node) {
+		pass.next_look = min3(pass.next_look, queue->first_deadline,
+				      ktime_add_ms(ktime_get(), QUIET_MS));
+	} else {
+		queue->first_deadline = pass.next_look;
+		queue->saved_looks = 0;
+	}
+	queue->next_pass = pass.next_look;
+
 	buddy_wipes_demand(arena, pass.wipes_wanted, pass.wipes_prio);
 	lend_priorities(arena);
-	if (!arena->queue.turn && first_in_line(&arena->queue))
+	if (!queue->turn && !hlist_empty(&queue->lines))
 		buddy_worker_wake(&arena->mover.worker);
-	rt_mutex_unlock(&arena->queue.lock);
+	rt_mutex_unlock(&queue->lock);
 	return pass.next_look;
 }
 
@@ -547,5 +571,4 @@ int buddy_queue_run(void *data)
 void buddy_queue_init(struct buddy_arena *arena)
 {
 	rt_mutex_init(&arena->queue.lock);
-	INIT_LIST_HEAD(&arena->queue.requests);
 }

@@ -15,7 +15,8 @@ enum buddy_stage {
 
 /**
  * struct buddy_request - a request that waits
- * @link: in the arena's queue
+ * @in_queue: among the arena's requests
+ * @in_line: in its user's line, while BUDDY_IN_LINE
  * @ref: the queue, its maker and the mover each have one
  * @arena: where it waits
  * @account: whose it is
@@ -42,7 +43,8 @@ enum buddy_stage {
  * @words: those of @excluded
  */
 struct buddy_request {
-	struct list_head link;
+	struct rb_node in_queue;
+	struct rb_node in_line;
 	struct kref ref;
 	struct buddy_arena *arena;
 	struct buddy_account *account;

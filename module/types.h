@@ -44,6 +44,13 @@ enum buddy_step {
 /* A mobility beside the uapi's: pinned, in memory that its owner's contract has set aside. */
 #define BUDDY_IN_CONTRACT 3
 
+/* One user's requests that wait for the mover. It is under the queue's lock. */
+struct buddy_line {
+	struct rb_root_cached requests;
+	struct hlist_node link; /* in the queue's list, while it has any */
+	u64 last_turn;
+};
+
 /* What one user has in an arena. */
 struct buddy_account {
 	kuid_t uid;
@@ -53,7 +60,7 @@ struct buddy_account {
 	u32 wiping_handles;
 	u64 moved_bytes; /* of other users' blocks, since moves_since */
 	ktime_t moves_since;
-	u64 last_turn; /* with the mover; under the queue's lock */
+	struct buddy_line line;
 };
 
 /* A list of table entries. It links them by index, which takes half the room of a list_head. */
@@ -352,9 +359,13 @@ struct buddy_held {
 /* queue.c's. */
 struct buddy_queue {
 	struct rt_mutex lock; /* guards the rest, and every struct buddy_request */
-	struct list_head requests; /* the most urgent first */
+	struct rb_root_cached requests; /* the most urgent first, and then the oldest */
+	struct hlist_head lines;
 	struct buddy_request *turn; /* the one that the mover has */
 	u64 nr_turns;
+	ktime_t first_deadline; /* or earlier */
+	ktime_t next_pass; /* by when the tender looks at every request again */
+	u32 saved_looks; /* earned since it last did */
 	u32 length; /* changes under the arena's lock too */
 	struct buddy_worker worker;
 };
