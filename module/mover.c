@@ -213,4 +213,5 @@ void buddy_mover_init(struct buddy_arena *arena)
 {
 	rt_mutex_init(&arena->mover.lock);
 	init_waitqueue_head(&arena->mover.copy_wait);
+	arena->mover.worker.minder = &arena->queue.worker;
 }

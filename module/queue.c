@@ -86,6 +86,32 @@ static void lend_priorities(struct buddy_arena *arena)
 	buddy_worker_adjust(&queue->worker);
 }
 
+/*
+ * For the paths that the mover takes. An rt_mutex passes on no ordinary priority, so a mover that ran
+ * below nice 0 with the lock would hold up every ordinary request on a busy machine.
+ */
+static void want_for_lock(struct buddy_arena *arena, int prio)
+{
+	struct buddy_worker *mover = &arena->mover.worker;
+
+	if (current != mover->task)
+		return;
+	buddy_worker_want(mover, BUDDY_FOR_QUEUE, prio);
+	buddy_worker_adjust(mover);
+}
+
+static void lock_queue(struct buddy_arena *arena)
+{
+	want_for_lock(arena, DEFAULT_PRIO);
+	rt_mutex_lock(&arena->queue.lock);
+}
+
+static void unlock_queue(struct buddy_arena *arena)
+{
+	rt_mutex_unlock(&arena->queue.lock);
+	want_for_lock(arena, BUDDY_PRIO_NOBODY);
+}
+
 /**
  * buddy_request_supply() - look at the memory that a request could get
  * @request: the request
@@ -213,10 +239,10 @@ static bool retry_locked(struct buddy_request *request)
  */
 void buddy_request_refuse(struct buddy_request *request, int err)
 {
-	rt_mutex_lock(&request->arena->queue.lock);
+	lock_queue(request->arena);
 	if (!request->done)
 		refuse_locked(request, err);
-	rt_mutex_unlock(&request->arena->queue.lock);
+	unlock_queue(request->arena);
 }
 
 /**
@@ -230,9 +256,9 @@ bool buddy_request_retry(struct buddy_request *request)
 {
 	bool done;
 
-	rt_mutex_lock(&request->arena->queue.lock);
+	lock_queue(request->arena);
 	done = request->done || retry_locked(request);
-	rt_mutex_unlock(&request->arena->queue.lock);
+	unlock_queue(request->arena);
 	return done;
 }
 
@@ -248,7 +274,7 @@ void buddy_request_grant(struct buddy_request *request, struct ba_range room)
 	struct buddy_arena *arena = request->arena;
 	struct buddy_client *client = NULL;
 
-	rt_mutex_lock(&arena->queue.lock);
+	lock_queue(arena);
 	spin_lock(&arena->lock);
 	arena->mover.reserved_granules -= room.granules;
 	if (request->done) {
@@ -261,7 +287,7 @@ void buddy_request_grant(struct buddy_request *request, struct ba_range room)
 
 	if (!request->done)
 		dequeue(request, client);
-	rt_mutex_unlock(&arena->queue.lock);
+	unlock_queue(arena);
 }
 
 static void open_handle(struct buddy_client *client, struct buddy_request *request)
@@ -426,7 +452,7 @@ struct buddy_request *buddy_queue_begin_turn(struct buddy_arena *arena)
 	struct buddy_queue *queue = &arena->queue;
 	struct buddy_request *request;
 
-	rt_mutex_lock(&queue->lock);
+	lock_queue(arena);
 	while ((request = buddy_line_next(queue)) && is_late(request, ktime_get()))
 		refuse_locked(request, -ETIMEDOUT);
 	if (request) {
@@ -440,7 +466,7 @@ struct buddy_request *buddy_queue_begin_turn(struct buddy_arena *arena)
 		if (queue->length > 1)
 			buddy_worker_wake(&queue->worker);
 	}
-	rt_mutex_unlock(&queue->lock);
+	unlock_queue(arena);
 	return request;
 }
 
@@ -456,7 +482,7 @@ void buddy_queue_end_turn(struct buddy_request *request, enum buddy_stage next)
 	struct buddy_arena *arena = request->arena;
 	struct buddy_supply supply;
 
-	rt_mutex_lock(&arena->queue.lock);
+	lock_queue(arena);
 	arena->queue.turn = NULL;
 	if (!request->done) {
 		set_stage(request, next);
@@ -471,7 +497,7 @@ void buddy_queue_end_turn(struct buddy_request *request, enum buddy_stage next)
 	if (arena->queue.length)
 		buddy_worker_wake(&arena->queue.worker);
 	lend_priorities(arena);
-	rt_mutex_unlock(&arena->queue.lock);
+	unlock_queue(arena);
 	buddy_request_put(request);
 }
 

@@ -27,7 +27,7 @@ int buddy_current_prio(void)
 
 /**
  * buddy_worker_start() - make a worker's thread
- * @worker: zeroed
+ * @worker: zeroed, but for its minder
  * @run: its loop, which ends at kthread_should_stop()
  * @data: for @run
  * @index: of the arena, for the thread's name
@@ -91,11 +91,14 @@ static void set_prio(struct task_struct *task, int prio)
  * buddy_worker_adjust() - give a worker the priority of its most urgent waiter, or nice 0 for none
  * @worker: which may be the caller
  *
+ * A worker never lowers itself below nice 0, because it would lose the processor with its lock held.
+ * Its minder does that for it.
+ *
  * Context: process context, with no spinlock held. Takes the worker's lock.
  */
 void buddy_worker_adjust(struct buddy_worker *worker)
 {
-	int prio = BUDDY_PRIO_NOBODY;
+	int prio = BUDDY_PRIO_NOBODY, wanted;
 	enum buddy_waiter who;
 
 	rt_mutex_lock(&worker->lock);
@@ -103,10 +106,16 @@ void buddy_worker_adjust(struct buddy_worker *worker)
 		prio = min(prio, READ_ONCE(worker->wanted[who]));
 	if (prio == BUDDY_PRIO_NOBODY)
 		prio = DEFAULT_PRIO;
+	wanted = prio;
+	if (current == worker->task)
+		prio = min_t(int, prio, max_t(int, worker->prio, DEFAULT_PRIO));
 	if (prio != worker->prio)
 		set_prio(worker->task, prio);
 	worker->prio = prio;
 	rt_mutex_unlock(&worker->lock);
+
+	if (prio != wanted)
+		buddy_worker_wake(worker->minder);
 }
 
 /**

@@ -16,6 +16,7 @@ enum buddy_waiter {
 	BUDDY_FOR_REQUEST,
 	BUDDY_FOR_TOUCHER, /* of the block that is being copied */
 	BUDDY_FOR_MAPPER, /* whose other blocks cannot be mapped while this one is being unmapped */
+	BUDDY_FOR_QUEUE, /* whoever wants the queue's lock while the worker has it */
 	BUDDY_NR_WAITERS,
 };
 
@@ -25,6 +26,7 @@ struct buddy_worker {
 	bool woken;
 	struct rt_mutex lock; /* guards prio */
 	int prio;
+	struct buddy_worker *minder; /* adjusts it when woken, if it can run below nice 0 */
 };
 
 /* Nice levels share the processor and do not exclude each other, so they count as equally urgent. */
