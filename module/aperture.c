@@ -166,7 +166,8 @@ struct buddy_aperture *buddy_aperture_get(struct buddy_client *client, pgoff_t p
 	aperture = find_overlap(client, pgoff, 1);
 	if (aperture && !kref_get_unless_zero(&aperture->ref))
 		aperture = NULL;
-	WRITE_ONCE(client->mapper_prio, min(client->mapper_prio, buddy_current_prio()));
+	/* Its own priority, since one that it has inherited will pass. */
+	WRITE_ONCE(client->mapper_prio, min(client->mapper_prio, max(current->normal_prio, 0)));
 	rt_mutex_unlock(&client->apertures_lock);
 	return aperture;
 }
