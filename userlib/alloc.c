@@ -48,7 +48,8 @@ static int submit(struct buddyarena *arena, const struct buddyarena_request *req
 	}
 
 	*record = (struct bac_record){
-		.block = { .handle = args.handle, .mobility = request->mobility },
+		.block.handle = args.handle,
+		.block.mobility = arena->has_contract ? BUDDYARENA_PINNED : request->mobility,
 		.size = request->size,
 		.align_bytes = request->align_bytes,
 		.callback = request->callback,

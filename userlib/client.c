@@ -267,6 +267,7 @@ int buddyarena_contract_sized(struct buddyarena *arena, uint64_t max_live_bytes,
 
 	/* Now, so that no request within the contract pays for growing the table. */
 	pthread_mutex_lock(&arena->lock);
+	arena->has_contract = true;
 	bac_records_reserve(arena, max_live_bytes / min_block_bytes + 1);
 	pthread_mutex_unlock(&arena->lock);
 	return 0;

@@ -55,6 +55,7 @@ struct buddyarena {
 	uint32_t index;
 	uint32_t granule_bytes;
 	uint64_t max_align_bytes;
+	bool has_contract; /* its blocks are then pinned, whatever is asked for */
 	bool cached; /* false for no-map memory */
 	pthread_mutex_t lock;
 	pthread_cond_t changed;
