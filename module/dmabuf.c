@@ -225,8 +225,9 @@ static int export_begin_cpu_access(struct dma_buf *dmabuf, enum dma_data_directi
 		return err;
 
 	/* Writing back a cache is harmless if it is clean, but a bounce buffer is copied whole. */
-	cpu_wrote = access->cpu_writers || (direction == DMA_TO_DEVICE &&
-					    access->synced_digest != digest_if_bounced(access, range));
+	cpu_wrote =
+		access->cpu_writers || (direction == DMA_TO_DEVICE &&
+					access->synced_digest != digest_if_bounced(access, range));
 	if (access->cpu_writers || direction == DMA_TO_DEVICE || list_empty(&access->attachments))
 		sync_block(export, range, DMA_BIDIRECTIONAL, false, true);
 	sync_block(export, range, DMA_BIDIRECTIONAL, true, cpu_wrote);

@@ -79,7 +79,8 @@ u32 buddy_poison_find(struct buddy_arena *arena, struct ba_range range)
 	if (!READ_ONCE(arena->poison.unscanned) && !buddy_poison_within(arena, range))
 		return range.granules;
 
-	while (good < range.granules && !PageHWPoison(buddy_page(&arena->memory, range.offset + good)))
+	while (good < range.granules &&
+	       !PageHWPoison(buddy_page(&arena->memory, range.offset + good)))
 		good++;
 	return good;
 }

@@ -34,8 +34,8 @@ static bool fault_in(const struct population *population, unsigned long address)
 	vma = vma_lookup(mm, address);
 	if (vma && (vma->vm_flags & VM_PFNMAP) && vma->vm_file &&
 	    vma->vm_file->f_mapping == population->mapping)
-		done = !fixup_user_fault(mm, address,
-					 vma->vm_flags & VM_WRITE ? FAULT_FLAG_WRITE : 0, &unlocked);
+		done = !fixup_user_fault(
+			mm, address, vma->vm_flags & VM_WRITE ? FAULT_FLAG_WRITE : 0, &unlocked);
 	mmap_read_unlock(mm);
 	return done;
 }

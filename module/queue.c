@@ -303,8 +303,8 @@ static void open_handle(struct buddy_client *client, struct buddy_request *reque
 	client->nr_pending++;
 
 	request->block = block;
-	request->deadline = ktime_add_ms(want->since,
-					 want->timeout_ms ?: arena->tunables.timeout_ms);
+	request->deadline =
+		ktime_add_ms(want->since, want->timeout_ms ?: arena->tunables.timeout_ms);
 	arena->queue.length++;
 }
 

@@ -23,7 +23,8 @@ static bool handler_will_run(void)
 	sigorsets(&pending, &current->pending.signal, &current->signal->shared_pending.signal);
 	sigandnsets(&pending, &pending, &current->blocked);
 	for (sig = 1; sig <= _NSIG && !found; sig++)
-		found = sigismember(&pending, sig) && sighand->action[sig - 1].sa.sa_handler != SIG_DFL &&
+		found = sigismember(&pending, sig) &&
+			sighand->action[sig - 1].sa.sa_handler != SIG_DFL &&
 			sighand->action[sig - 1].sa.sa_handler != SIG_IGN;
 	spin_unlock_irq(&sighand->siglock);
 	return found;

@@ -94,7 +94,8 @@ int buddy_view_prepare(const struct buddy_view *view, struct buddy_mapping *mapp
 		mapping->prot = pgprot_writecombine(mapping->prot);
 
 	if (mapping->by_pfn && mapping->locked)
-		buddy_populate_on_return(view->mapping, mapping->start, buddy_bytes(mapping->pages));
+		buddy_populate_on_return(view->mapping, mapping->start,
+					 buddy_bytes(mapping->pages));
 	return 0;
 }
 
