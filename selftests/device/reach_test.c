@@ -52,8 +52,7 @@ TEST_F(reach, it_leaves_half_of_the_low_memory_to_others)
 	if (ram_between(LIMIT, ~0ULL) < 2 * half)
 		SKIP(return, "there is too little memory above 4 GiB");
 	/* Or else the larger arena would lie high for lack of room. */
-	if (module_load("size=%llu max_phys=0xffffffff", half + 8 * MIB) == -ENOMEM)
-		SKIP(return, "the kernel's own pages leave no range of that size below 4 GiB");
+	ASSERT_EQ(0, module_load("size=%llu max_phys=0xffffffff", half + 8 * MIB));
 	EXPECT_EQ(half + 8 * MIB, sysfs("arena_bytes"));
 	fd = open_arena(0, O_RDWR);
 	EXPECT_LT(info_of(fd).phys + half + 8 * MIB - 1, LIMIT);
