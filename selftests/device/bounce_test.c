@@ -5,6 +5,9 @@
  * goes the wrong way loses data for real.
  */
 #include "fixture.h"
+#include "ftrace.h"
+#include "urgency.h"
+#include "vgem.h"
 #include "vivid.h"
 
 #define BYTES VIVID_SMALL_FRAME_BYTES
@@ -126,6 +129,67 @@ TEST_F(bounced, a_later_bracket_fetches_from_the_device_again)
 	BEGIN(variant->access);
 	fill(self->data, BYTES, 1);
 	END(variant->access);
+	fill(self->data, BYTES, 2);
+	EXPECT_TRUE(reads_back(self, 1));
+}
+
+/* That is outside the rules, but the kernel's heaps forgive it. */
+TEST_F(bounced, writes_survive_an_empty_bracket_that_is_meant_as_a_flush)
+{
+	attach(self, 0);
+	for (int round = 1; round <= 2; round++) {
+		fill(self->data, BYTES, round);
+		BEGIN(DMA_BUF_SYNC_WRITE);
+		END(DMA_BUF_SYNC_WRITE);
+		EXPECT_TRUE(reads_back(self, round));
+	}
+}
+
+/* vivid draws with the CPU and so never fills a bounce buffer. The function tracer is the witness. */
+TEST_F(bounced, a_writer_gets_the_devices_data_for_the_bytes_that_it_leaves_alone)
+{
+	attach(self, 0);
+	BEGIN(variant->access);
+	fill(self->data, BYTES, 1);
+	END(variant->access);
+	if (!ftrace_record_calls("*swiotlb_sync_single_for_cpu"))
+		SKIP(return, "the kernel has no function tracer");
+	BEGIN(variant->access);
+	EXPECT_TRUE(matches(ftrace_stop(), "swiotlb_sync_single_for_cpu"));
+}
+
+static int vgem;
+static unsigned int fence;
+
+static void signal_fence(int signal)
+{
+	(void)signal;
+	vgem_signal(vgem, fence);
+}
+
+static void *interrupt_main_thread(void *unused)
+{
+	must(eventually(is_asleep(getpid())) && !tgkill(getpid(), getpid(), SIGUSR1));
+	return unused;
+}
+
+TEST_F(bounced, a_signal_in_the_wait_for_a_fence_leaves_no_bracket_open)
+{
+	struct sigaction action = { .sa_handler = signal_fence, .sa_flags = SA_RESTART };
+	pthread_t thread;
+
+	vgem = vgem_open();
+	if (vgem < 0)
+		SKIP(return, "the kernel has no vgem");
+	attach(self, 0);
+	fence = vgem_fence(vgem, self->dmabuf);
+	ASSERT_EQ(0, sigaction(SIGUSR1, &action, NULL));
+	thread = start_thread(PRIORITY_ORDINARY, interrupt_main_thread, NULL);
+	BEGIN(variant->access);
+	fill(self->data, BYTES, 1);
+	END(variant->access);
+	ASSERT_EQ(0, pthread_join(thread, NULL));
+
 	fill(self->data, BYTES, 2);
 	EXPECT_TRUE(reads_back(self, 1));
 }

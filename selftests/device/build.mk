@@ -1,12 +1,12 @@
 # SPDX-License-Identifier: MIT
 # These come from Debian's kernel source, as they are. Debian 12's libc headers lack drm.h.
-DRM_HEADER := $(KSELFTEST)/drm/drm.h
+DRM_HEADER := $(KSELFTEST)/drm/vgem_drm.h
 KERNEL_HEAP_TEST := $(B)/selftests/device/dmabuf-heap
 DOCUMENTED_FILES := $(B)/selftests/device/documented-files
 
 $(DRM_HEADER):
 	@mkdir -p $(@D)
-	source=$$(tools/vm/kernel --source) && for header in drm_mode.h drm.h; do \
+	source=$$(tools/vm/kernel --source) && for header in drm_mode.h drm.h vgem_drm.h; do \
 		sed 's/__user //' "$$source/include/uapi/drm/$$header" >$(@D)/$$header || exit; done
 
 $(TEST_OBJ)/selftests/device/vgem.o: | $(DRM_HEADER)

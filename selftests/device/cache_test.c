@@ -81,4 +81,18 @@ TEST_F(cache, a_dma_bufs_sync_with_no_device_attached)
 	}
 }
 
+/* With no device attached, a program may have written with no bracket, as the kernel's heaps allow. */
+TEST_F(cache, a_bracket_writes_the_caches_back_before_it_drops_them)
+{
+	int dmabuf = heap_alloc(self->fd, 1);
+	const char *calls, *back, *drop;
+
+	ftrace_forget();
+	ASSERT_EQ(0, dmabuf_sync(dmabuf, DMA_BUF_SYNC_START | DMA_BUF_SYNC_READ));
+	calls = ftrace_read();
+	back = strstr(calls, FOR_DEVICE);
+	drop = strstr(calls, FOR_CPU);
+	EXPECT_EQ(variant->is_needed, back && drop && back < drop);
+}
+
 TEST_HARNESS_MAIN

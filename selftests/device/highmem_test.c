@@ -35,6 +35,7 @@ TEST_F(highmem, regions_work_or_say_why_not)
 	EXPECT_TRUE(matches(text, "high-large: .*highmem.*alloc-ranges.*vmalloc="));
 	EXPECT_TRUE(matches(text, "high-no-map: .*highmem.*vmalloc="));
 	EXPECT_TRUE(matches(text, "high-reusable: .*highmem.*alloc-ranges"));
+	EXPECT_TRUE(matches(text, "across: .*ends in highmem.*below or above 0x0*70000000"));
 
 	EXPECT_EQ(3, count_arenas());
 	EXPECT_GE(use("high-small", 16 * MIB), LOWMEM_END);

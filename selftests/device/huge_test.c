@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* Mappings are huge where they can be, and elsewhere small with no error. */
 #include <sys/prctl.h>
+#include <sys/resource.h>
 
 #include "fixture.h"
 #include "huge.h"
@@ -113,6 +114,36 @@ TEST_F(huge, populating_and_forking_work)
 	heir = peer_start(0);
 	EXPECT_TRUE(peer_is_intact(&heir, block));
 	EXPECT_TRUE(is_intact(&block));
+}
+
+/* An entry that mremap() carried over could be missed by a move or a free at that moment. */
+TEST_F(huge, mremap_carries_no_entry_over)
+{
+	struct block block = ALLOC(self->fd, .size = HUGE);
+	char *to = room_at_huge_boundary(HUGE);
+	struct rusage before, after;
+
+	SKIP_WITHOUT_HUGE_MAPPINGS();
+	fill(map_huge(self->fd, &block), HUGE, 1);
+	ASSERT_TRUE(holds(block.data, HUGE, 1));
+	ASSERT_EQ(to, mremap(block.data, HUGE, HUGE, MREMAP_MAYMOVE | MREMAP_FIXED, to));
+	must(!getrusage(RUSAGE_SELF, &before));
+	EXPECT_TRUE(holds(to, HUGE, 1));
+	must(!getrusage(RUSAGE_SELF, &after));
+	EXPECT_GT(after.ru_minflt, before.ru_minflt);
+}
+
+/* The manual offers this to a program that the OOM killer would choose for its blocks. */
+TEST_F(huge, they_do_not_count_as_resident)
+{
+	struct block block = ALLOC(self->fd, .size = BYTES);
+	__u64 before_kib = sum_of("/proc/self/status", "VmRSS:");
+
+	SKIP_WITHOUT_HUGE_MAPPINGS();
+	fill(map_huge(self->fd, &block), BYTES, 1);
+	EXPECT_LT(sum_of("/proc/self/status", "VmRSS:"), before_kib + BYTES / 2048);
+	fill(map_block(self->fd, &block), BYTES, 1);
+	EXPECT_GT(sum_of("/proc/self/status", "VmRSS:"), before_kib + BYTES / 2048);
 }
 
 TEST_F(huge, a_large_request_is_aligned_for_them_unless_that_would_refuse_it)

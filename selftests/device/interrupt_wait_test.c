@@ -78,7 +78,7 @@ static bool is_at_rest(__u64 free_bytes)
 	return eventually(sysfs("free_bytes") == free_bytes && !sysfs("waiting_requests"));
 }
 
-/* A restart would start the timeout again, so there is none even with SA_RESTART. */
+/* As in poll(), there is no restart even with SA_RESTART. */
 TEST_F(waits, a_signal_ends_the_wait_for_an_owner)
 {
 	struct peer peer = peer_start(0);
@@ -94,6 +94,61 @@ TEST_F(waits, a_signal_ends_the_wait_for_an_owner)
 	}
 	EXPECT_EQ(0, query(self->fd, scene.blocks[0].handle).offset);
 	EXPECT_TRUE(is_intact(&scene.blocks[0]));
+}
+
+/* Shorter than an owner's time, so that a move request shows the request's own deadline. */
+#define TIMEOUT_MS 50000
+
+/* Both ask twice with one structure, as a program that retries does. */
+static int wait_twice_in_alloc(int fd)
+{
+	struct buddy_arena_alloc request = { .size = 2 * UNIT_BYTES, .timeout_ms = TIMEOUT_MS };
+
+	call(fd, BUDDY_ARENA_IOC_ALLOC, &request);
+	return call(fd, BUDDY_ARENA_IOC_ALLOC, &request);
+}
+
+static int wait_twice_in_batch(int fd)
+{
+	struct buddy_arena_alloc request = { .size = 2 * UNIT_BYTES, .timeout_ms = TIMEOUT_MS };
+
+	alloc_batch(fd, &request, 1);
+	return alloc_batch(fd, &request, 1);
+}
+
+static __u64 next_deadline(int owner)
+{
+	struct buddy_arena_event event;
+
+	do
+		event = next_event(owner);
+	while (event.kind != BUDDY_ARENA_EVENT_MOVE_REQUESTED);
+	return event.deadline_ns;
+}
+
+TEST_F(waits, a_stop_keeps_the_deadline_and_the_next_request_has_its_own)
+{
+	wait_fn *const ways[] = { wait_twice_in_alloc, wait_twice_in_batch };
+	struct peer peer = peer_start(0);
+	__u64 handle = scene_build(self->fd, "k.p.").blocks[0].handle, deadline_ns;
+
+	for (int i = 0; i < 4; i++) {
+		start_wait(&peer, ways[i % 2]);
+		deadline_ns = next_deadline(self->fd);
+		for (int stops = 0; stops < 2; stops++) {
+			must(!kill(peer.pid, SIGSTOP) && waitpid(peer.pid, NULL, WUNTRACED) > 0);
+			must(!kill(peer.pid, SIGCONT));
+			EXPECT_EQ(deadline_ns, next_deadline(self->fd));
+		}
+
+		if (i < 2)
+			must(!reply(self->fd, handle, BUDDY_ARENA_REFUSE));
+		else
+			peer_interrupt(&peer, false);
+		EXPECT_LT(deadline_ns, next_deadline(self->fd));
+		ASSERT_EQ(0, reply(self->fd, handle, BUDDY_ARENA_REFUSE));
+		EXPECT_EQ(-EBUSY, peer_end(&peer, NULL));
+	}
 }
 
 /* Programs that were written for the kernel's heaps do not expect EINTR. */

@@ -7,6 +7,7 @@
 #include "edu.h"
 #include "fixture.h"
 #include "named.h"
+#include "urgency.h"
 
 #define VFIO_DRIVER "/sys/bus/pci/drivers/vfio-pci/"
 #define IOVA 0x100000
@@ -64,6 +65,31 @@ TEST_F(iommu, the_device_never_reaches_the_next_owner)
 			  .flags = BUDDY_ARENA_FREE_DEFER));
 	block = alloc_filled(self->fd, MIB, BUDDY_ARENA_PINNED);
 	EXPECT_FALSE(edu_reaches(edu_start(), address, block.data));
+}
+
+static void *rescan(void *unused)
+{
+	must(!write_text("/sys/bus/pci/rescan", "1"));
+	return unused;
+}
+
+TEST_F(iommu, a_device_that_is_being_added_is_not_bound_before_the_iommu_has_it)
+{
+	struct block block = ALLOC(self->fd, .size = 1);
+	char name[32], removal[128];
+	pthread_t thread;
+	__s64 address;
+
+	snprintf(name, sizeof(name), "%s", self->edu);
+	snprintf(removal, sizeof(removal), "%s", edu_path("remove"));
+	for (int round = 0; round < 20; round++) {
+		ASSERT_EQ(0, write_text(removal, "1"));
+		thread = start_thread(PRIORITY_ORDINARY, rescan, NULL);
+		while ((address = bind_block(self->fd, block.handle, name)) == -ENODEV)
+			usleep(100);
+		ASSERT_EQ(0, pthread_join(thread, NULL));
+		ASSERT_TRUE(address >= 0 && address <= UINT32_MAX);
+	}
 }
 
 /* The block is small enough for a bounce buffer, which the DMA API would gladly give. */

@@ -422,6 +422,15 @@ TEST_F(library, a_contract_has_its_own_error)
 	EXPECT_EQ(-ENOTEMPTY, buddyarena_contract(self->arena, pages(8), pages(4), NULL));
 }
 
+TEST_F(library, a_contracts_block_is_pinned_whatever_was_asked_for)
+{
+	ASSERT_EQ(0, buddyarena_contract(self->arena, pages(8), pages(4), NULL));
+	EXPECT_EQ(BUDDYARENA_PINNED,
+		  TAKE(self->arena, .size = 1, .mobility = BUDDYARENA_ASK).mobility);
+	EXPECT_EQ(BUDDYARENA_PINNED,
+		  TAKE(self->arena, .size = 1, .mobility = BUDDYARENA_AUTO).mobility);
+}
+
 TEST_F(library, sysfs_is_read_by_name)
 {
 	uint64_t value;

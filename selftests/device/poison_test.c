@@ -97,16 +97,41 @@ TEST_F(poison, keeps_its_block_from_moving)
 	EXPECT_EQ(0, counted("moved_blocks"));
 }
 
-TEST_F(poison, stays_retired_under_another_policy)
+TEST_F(poison, keeps_the_arena_from_changing_its_policy)
 {
 	struct block block = alloc_filled(self->fd, pages(1), BUDDY_ARENA_PINNED);
-	int error;
 
 	poison(block.phys);
 	ASSERT_EQ(0, free_block(self->fd, block.handle));
-	error = configure(self->fd, "best-fit", "auto");
-	EXPECT_TRUE(!error || error == -ENOTEMPTY);
+	ASSERT_TRUE(eventually(sysfs(RETIRED) == pages(1)));
+	EXPECT_EQ(-ENOTEMPTY, configure(self->fd, "best-fit", "auto"));
 	EXPECT_EQ(ARENA_PAGES - 1, take_all_but(self->fd, block.phys));
+}
+
+TEST_F(poison, in_a_contracts_unused_memory_is_not_handed_out)
+{
+	int fd = open_arena(0, O_RDWR);
+	struct block block;
+
+	ASSERT_EQ(pages(8), sign_contract(fd, pages(8), pages(1)));
+	block = ALLOC(fd, .size = 1);
+	ASSERT_EQ(0, free_block(fd, block.handle));
+	poison(block.phys);
+	EXPECT_EQ(7, take_all_but(fd, block.phys));
+}
+
+TEST_F(poison, in_a_contracts_block_costs_it_only_that_page)
+{
+	int fd = open_arena(0, O_RDWR);
+	struct block block;
+
+	ASSERT_EQ(pages(8), sign_contract(fd, pages(4), pages(4)));
+	block = ALLOC(fd, .size = pages(4));
+	poison(block.phys + pages(2));
+	ASSERT_EQ(0, free_block(fd, block.handle));
+	EXPECT_NE(block.phys, ALLOC(fd, .size = pages(4)).phys);
+	close(fd);
+	EXPECT_TRUE(eventually(sysfs(RETIRED) == pages(1)));
 }
 
 TEST_HARNESS_MAIN

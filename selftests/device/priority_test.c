@@ -309,4 +309,77 @@ TEST_F(lending, a_priority_ends_with_its_request)
 	EXPECT_TRUE(eventually(highest_priority() == PRIORITY_ORDINARY));
 }
 
+/*
+ * The mover announces an answer with the queue's lock held, and where the kernel can preempt, that
+ * stops it there. An ordinary request would have to wait behind it.
+ */
+TEST_F(lending, the_mover_is_never_idle_class_with_the_queues_lock)
+{
+	int owner = open_arena(0, O_RDWR), fd = open_arena(0, O_RDWR);
+	struct scene scene = scene_build(owner, "k.p.");
+	pid_t mover = process_named("buddy0/move");
+
+	set_priority(0, PRIORITY_IDLE);
+	alloc_pending(fd, 2 * scene.unit);
+	set_priority(0, PRIORITY_URGENT);
+	ASSERT_EQ(BUDDY_ARENA_EVENT_MOVE_REQUESTED, next_event(owner).kind);
+	ASSERT_TRUE(eventually(priority_of(mover) == PRIORITY_IDLE));
+	ASSERT_EQ(0, reply(owner, scene.blocks[0].handle, BUDDY_ARENA_ACCEPT));
+	ASSERT_TRUE(readable(fd, PATIENCE_MS));
+	EXPECT_EQ(PRIORITY_ORDINARY, priority_of(mover));
+}
+
+static void *lock_and_unlock(void *mutex)
+{
+	must(!pthread_mutex_lock(mutex) && !pthread_mutex_unlock(mutex));
+	return NULL;
+}
+
+/* The highest priority at which the mover is seen while it moves the block for an ordinary request. */
+static int priority_of_move(int fd, const struct scene *scene)
+{
+	pid_t mover = process_named("buddy0/move");
+	int highest = PRIORITY_IDLE, priority;
+
+	set_priority(0, PRIORITY_ORDINARY);
+	alloc_pending(fd, 2 * scene->unit);
+	set_priority(0, PRIORITY_URGENT + 1);
+	while (!readable(fd, 0)) {
+		usleep(20);
+		priority = priority_of(mover);
+		highest = priority > highest ? priority : highest;
+	}
+	return highest;
+}
+
+ONE_CPU_FIXTURE(unmapping, SLOW_ARENA_BYTES - SLOW_SPARE_BYTES, "");
+
+TEST_F(unmapping, runs_at_a_real_time_mappers_priority)
+{
+	int fd = open_arena(0, O_RDWR);
+	struct scene scene = scene_build(fd, "a.p.");
+
+	set_priority(0, PRIORITY_URGENT);
+	map_block(fd, &scene.blocks[2]);
+	retry_unless(priority_of_move(open_arena(0, O_RDWR), &scene) == PRIORITY_URGENT);
+}
+
+TEST_F(unmapping, does_not_keep_a_priority_that_the_mapper_had_only_inherited)
+{
+	int fd = open_arena(0, O_RDWR);
+	struct scene scene = scene_build(fd, "a.p.");
+	pthread_mutexattr_t inheriting;
+	pthread_mutex_t mutex;
+	pthread_t urgent;
+
+	must(!pthread_mutexattr_init(&inheriting) &&
+	     !pthread_mutexattr_setprotocol(&inheriting, PTHREAD_PRIO_INHERIT));
+	must(!pthread_mutex_init(&mutex, &inheriting) && !pthread_mutex_lock(&mutex));
+	urgent = start_thread(PRIORITY_URGENT, lock_and_unlock, &mutex);
+	must(!sched_yield());
+	map_block(fd, &scene.blocks[2]);
+	must(!pthread_mutex_unlock(&mutex) && !pthread_join(urgent, NULL));
+	EXPECT_GE(PRIORITY_ORDINARY, priority_of_move(open_arena(0, O_RDWR), &scene));
+}
+
 TEST_HARNESS_MAIN

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-#include <drm/drm.h>
+#include <drm/vgem_drm.h>
 #include <fcntl.h>
 #include <stdio.h>
 #include <string.h>
@@ -30,4 +30,20 @@ int vgem_open(void)
 int vgem_import(int vgem, int dmabuf)
 {
 	return call(vgem, DRM_IOCTL_PRIME_FD_TO_HANDLE, &(struct drm_prime_handle){ .fd = dmabuf });
+}
+
+unsigned int vgem_fence(int vgem, int dmabuf)
+{
+	struct drm_prime_handle prime = { .fd = dmabuf };
+	struct drm_vgem_fence_attach fence = { .flags = VGEM_FENCE_WRITE };
+
+	must(!call(vgem, DRM_IOCTL_PRIME_FD_TO_HANDLE, &prime));
+	fence.handle = prime.handle;
+	must(!call(vgem, DRM_IOCTL_VGEM_FENCE_ATTACH, &fence));
+	return fence.out_fence;
+}
+
+void vgem_signal(int vgem, unsigned int fence)
+{
+	call(vgem, DRM_IOCTL_VGEM_FENCE_SIGNAL, &(struct drm_vgem_fence_signal){ .fence = fence });
 }
