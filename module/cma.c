@@ -3,6 +3,7 @@
 #define pr_fmt(fmt) KBUILD_MODNAME ": " fmt
 
 #include <linux/dma-mapping.h>
+#include <linux/of.h>
 
 #include "cma.h"
 
@@ -72,21 +73,42 @@ void buddy_cma_give(const struct buddy_memory *memory)
 		       DMA_BIDIRECTIONAL);
 }
 
+/* cma= makes the kernel ignore the device tree's area, with the name and place that a board needs. */
+static bool area_is_in_device_tree(void)
+{
+	struct device_node *node = of_find_node_with_property(NULL, "linux,cma-default");
+
+	of_node_put(node);
+	return node;
+}
+
+static const char *how_to_enlarge(void)
+{
+	return area_is_in_device_tree() ?
+		       "enlarge the CMA node of the device tree (on a Raspberry Pi, with dtoverlay in config.txt)" :
+		       "boot with a larger cma=";
+}
+
+static const char *how_to_place(void)
+{
+	return area_is_in_device_tree() ? "alloc-ranges in its device tree node" :
+					  "cma=SIZE@START-END";
+}
+
 static void explain_shortage(const struct buddy_memory *memory)
 {
-	const char *highmem =
-		IS_ENABLED(CONFIG_HIGHMEM) ?
-			"; an area in highmem will not do, so place it with cma=SIZE@START-END" :
-			"";
+	bool highmem = IS_ENABLED(CONFIG_HIGHMEM);
 
 	if (!IS_ENABLED(CONFIG_DMA_CMA))
 		pr_err("source=cma cannot work: the kernel has no CMA area (CONFIG_DMA_CMA); use source=pages\n");
 	else if (memory->pages == 1)
 		pr_err("source=cma cannot work: CMA does not serve a single page; use a larger size=\n");
 	else
-		pr_err("source=cma cannot take %llu KiB: CMA has %llu KiB unused in all, see CmaTotal in /proc/meminfo, and an arena must fit in one of its areas; boot with a larger cma=, or use a smaller size= or source=pages%s\n",
+		pr_err("source=cma cannot take %llu KiB: CMA has %llu KiB unused in all, see CmaTotal in /proc/meminfo, and an arena must fit in one of its areas; %s, or use a smaller size= or source=pages%s%s\n",
 		       buddy_kib(memory->pages),
-		       buddy_kib(global_zone_page_state(NR_FREE_CMA_PAGES)), highmem);
+		       buddy_kib(global_zone_page_state(NR_FREE_CMA_PAGES)), how_to_enlarge(),
+		       highmem ? "; an area in highmem will not do, so place it with " : "",
+		       highmem ? how_to_place() : "");
 }
 
 /**
@@ -104,8 +126,8 @@ int buddy_cma_reserve(struct buddy_memory *memory)
 	set_dev_node(memory->dev, memory->node);
 	err = buddy_cma_take(memory);
 	if (err == -ERANGE) {
-		pr_err("source=cma gave memory at %pa, outside max_phys= or node=; place the area with cma=SIZE@START-END, or use source=pages\n",
-		       &memory->phys);
+		pr_err("source=cma gave memory at %pa, outside max_phys= or node=; place the area with %s, or use source=pages\n",
+		       &memory->phys, how_to_place());
 		return -ENOMEM;
 	}
 	if (err) {
