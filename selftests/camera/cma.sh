@@ -22,17 +22,6 @@ loads_from_cma() {
 		[ $((unused - $(cma_free_bytes))) -ge "$(sysfs arena_bytes)" ]
 }
 
-# gives_memory_back TIMES: CmaFree leaves out the megabytes of free pages that each CPU keeps.
-gives_memory_back() {
-	for _ in $(seq 600); do
-		[ $((unused - $(cma_free_bytes))) -lt $(($(sysfs arena_bytes) / 4)) ] &&
-			[ "$(sysfs stats/lends)" -ge "$1" ] && return
-		sleep 1
-	done
-	echo "CMA has $(cma_free_bytes) bytes free, of $unused before"
-	return 1
-}
-
 holds_the_trace() {
 	same "served $(grep -c ^a traces/mode-switch.rep)" "$(play)" &&
 		same 0 "$(sysfs stats/moved_blocks)"
@@ -52,9 +41,8 @@ mkdir -p /etc/modprobe.d /etc/modules-load.d
 unused=$(cma_free_bytes)
 
 check "the guide's first command takes the arena from CMA" loads_from_cma
-check "the idle arena goes back to the system" gives_memory_back 1
-check "it returns, and holds the camera trace with every buffer attached" holds_the_trace
-check "it goes back again afterwards" gives_memory_back 2
+check "it holds the camera trace with every buffer attached" holds_the_trace
+check "it is never lent, since it might not come back" same 0 "$(sysfs lend_after_ms)"
 check "160M without high_below does not hold the trace" a_smaller_arena_refuses
 follow at-boot >/dev/null
 check "the guide loads the same arena at boot" same_arena_at_boot
