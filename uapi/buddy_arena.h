@@ -98,6 +98,10 @@ struct buddy_arena_info {
 /* Start a block of a huge page or more on a huge page's boundary, if there is such a place. */
 #define BUDDY_ARENA_ALLOC_HUGE (1U << 3)
 
+/*
+ * If the process is stopped while the request waits, the kernel restarts the call, and keeps its
+ * deadline meanwhile in handle and offset.
+ */
 struct buddy_arena_alloc {
 	__u64 size; /* bytes wanted */
 	__u64 align_bytes; /* of the physical address, kept through moves; 0 for a page */
