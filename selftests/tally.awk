@@ -2,6 +2,32 @@
 # Judges the framed TAP or KTAP of run-programs. Prints a line for each program,
 # and all that a failing one said. Writes "PASSED FAILED SKIPPED" to the file
 # named by totals. In nested KTAP only the innermost results count.
+# If expected names a file like expected-skips, a skip that it does not list fails.
+
+# Whether a name is one of those in a list such as "6.1|arm*".
+function is_among(name, list) {
+	gsub(/\./, "[.]", list)
+	gsub(/\*/, ".*", list)
+	return name ~ "^(" list ")$"
+}
+
+BEGIN {
+	while (expected != "" && (getline line <expected) > 0) {
+		if (line ~ /^(#|$)/ || split(line, fields, /\t+/) != 3 || !is_among(suite, fields[1]))
+			continue
+		skips_of[++nr_skips] = fields[2]
+		reason_of[nr_skips] = fields[3]
+	}
+}
+
+function is_expected(text,    i, name) {
+	name = program
+	sub(/_test(\.sh)?$/, "", name)
+	for (i = 1; i <= nr_skips; i++)
+		if (is_among(name, skips_of[i]) && index(text, reason_of[i]))
+			return 1
+	return expected == ""
+}
 
 function begin_program(name) {
 	check_finished()
@@ -52,6 +78,10 @@ function check_finished() {
 }
 
 function skip(text) {
+	if (!is_expected(text)) {
+		fault(text " (" expected " does not list this skip)")
+		return
+	}
 	skipped++
 	notes = notes "    skipped: " text "\n"
 }

@@ -9,7 +9,8 @@ counts() {
 	printf '#!/bin/sh\nprintf "%s"\n%s\n' "$2" "${3-}" >"$tmp/program"
 	chmod +x "$tmp/program"
 	TEST_TIMEOUT=${limit:-600} selftests/run-programs "$tmp/program" |
-		awk -v "totals=$tmp/totals" -f selftests/tally.awk >"$tmp/tally.err"
+		awk -v "totals=$tmp/totals" -v "suite=${suite-}" -v "expected=${list-}" \
+			-f selftests/tally.awk >"$tmp/tally.err"
 	[[ $(<"$tmp/totals") == "$1" ]]
 }
 
@@ -26,6 +27,13 @@ check "a missing plan fails" counts '1 1 0' 'ok 1\n'
 check "a short run fails" counts '1 1 0' '1..2\nok 1\n'
 check "an empty plan fails" counts '0 1 0' '1..0\n'
 check "a skipped program is not a pass" counts '0 0 1' '1..0 # SKIP why\n' 'exit 4'
+printf '6.1|arm*\tprogram\tno vgem\n6.12\tanother\tno vgem\n' >"$tmp/list"
+list=$tmp/list
+suite=arm64 check "a listed skip is a skip" counts '0 0 1' '1..1\nok 1 # SKIP it has no vgem\n'
+suite=6.1 check "a skip for another reason fails" counts '0 1 0' '1..1\nok 1 # SKIP no memory\n'
+suite=6.12 check "so does one that is listed for others" counts '0 1 0' '1..1\nok 1 # SKIP no vgem\n'
+suite=6.12 check "so does an unlisted skip of a whole program" counts '0 1 0' '1..0 # SKIP why\n' 'exit 4'
+list=
 check "a crash after the last result fails" counts '1 1 0' '1..1\nok 1\n' 'kill -SEGV $$'
 check "bailing out fails" counts '1 1 0' '1..1\nok 1\nBail out! why\n'
 check "KTAP counts cases, not suites" counts '3 0 0' \
