@@ -46,4 +46,5 @@ check "a user outside the group is told why" tells_a_stranger_why
 status=$?
 
 # These print TAP of their own, and open the arena as other users.
-load_arena && chmod 666 /dev/buddy_arena0 && python3 python/test_buddyarena.py && unload && exit "$status"
+load_arena && chmod 666 /dev/buddy_arena0 && python3 python/buddy-arena/userlib/python/tests/run.py &&
+	unload && exit "$status"

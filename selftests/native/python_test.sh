@@ -1,6 +1,6 @@
 #!/bin/bash
 # SPDX-License-Identifier: MIT
-# What can be checked of the Python package without a device. selftests/camera has the rest.
+# What can be checked of the Python package without a device. selftests/device has the rest.
 # shellcheck source=selftests/vm/tap.sh
 . selftests/vm/tap.sh
 export PYTHONPATH=userlib/python PYTHONDONTWRITEBYTECODE=1

@@ -122,6 +122,22 @@ add_buddyctl() {
 	add_program "$dir/buddyctl"
 }
 
+# Files keep their times, or Python would compile each module again in the guest.
+add_python() {
+	local packages=/usr/lib/python3/dist-packages standard dir file
+
+	standard=$(/usr/bin/python3 -c 'import sysconfig; print(sysconfig.get_path("stdlib"))')
+	dir=$("$TOP/scripts/build-variant" "$arch" tools) || die "the library does not build"
+	add_program /usr/bin/python3
+	cp "$dir/libbuddyarena.so.1" "$root/lib/"
+	tar -C / -c --exclude={test,tests,'config-*'} "${standard#/}" "${packages#/}/numpy" | tar -C "$root" -x
+	tar -C "$TOP/userlib/python" -c --exclude=__pycache__ buddyarena | tar -C "$root$packages" -x
+	/usr/bin/python3 -m compileall -q -s "$root" -p / "$root$packages/buddyarena" >&2
+	while IFS= read -rd '' file; do
+		add_libraries "$file"
+	done < <(find "$standard/lib-dynload" "$packages/numpy" -name '*.so' -print0)
+}
+
 quote() {
 	printf "'%s'" "${1//\'/\'\\\'\'}"
 }
@@ -160,6 +176,7 @@ make_rootfs() {
 	add_drivers
 	[[ -z $tools ]] || add_buddyctl
 	[[ -z $perf ]] || add_program /usr/bin/perf
+	[[ -z $python ]] || add_python
 	# glibc opens this one by name, when a thread exits early or is cancelled.
 	case $arch in
 	amd64) cp /lib/x86_64-linux-gnu/libgcc_s.so.1 "$root/lib/" ;;
