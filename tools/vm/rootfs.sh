@@ -130,7 +130,9 @@ add_python() {
 	dir=$("$TOP/scripts/build-variant" "$arch" tools) || die "the library does not build"
 	add_program /usr/bin/python3
 	cp "$dir/libbuddyarena.so.1" "$root/lib/"
-	tar -C / -c --exclude={test,tests,'config-*'} "${standard#/}" "${packages#/}/numpy" | tar -C "$root" -x
+	# An emulated kernel is slow to unpack files, so leave out what only builds or tests Python.
+	tar -C / -c --exclude={test,tests,'config-*',distutils,lib2to3,idlelib,ensurepip,pydoc_data} \
+		--exclude={f2py,include,'*.pyi','*.a'} "${standard#/}" "${packages#/}/numpy" | tar -C "$root" -x
 	tar -C "$TOP/userlib/python" -c --exclude=__pycache__ buddyarena | tar -C "$root$packages" -x
 	/usr/bin/python3 -m compileall -q -s "$root" -p / "$root$packages/buddyarena" >&2
 	while IFS= read -rd '' file; do
