@@ -85,13 +85,14 @@ class Arena:
 
     def close(self) -> None:
         """Free every block, as Block.free() does, and close the device."""
+        # First, so that a block which another thread is making is either refused or found here.
+        self._client.close()
         while True:
             try:
                 _, block = self._blocks.popitem()
             except KeyError:
                 break
             block.free()
-        self._client.close()
 
     def __enter__(self) -> Self:
         return self
@@ -135,22 +136,22 @@ class Arena:
             flags=0 if wait else _c.NOWAIT, mobility=_MOBILITIES[Mobility(mobility)],
             timeout_ms=_milliseconds(timeout), name=None if label is None else _c.text(label),
             callback=_events.DELIVER, context=listener.key)
-        raw, block = _c.Block(), None
+        lease, block = self._client.lease(), None
         try:
-            self._serve(request, raw, listener)
-            block = Block(self._client, raw.handle, request.size,
+            self._serve(request, lease.raw, listener)
+            block = Block(self._client, lease, request.size,
                           _c.MAP_UNCACHED if uncached else 0, listener)
             while not listener.hand_over(block):
                 _events.dispatch(self._client, _WAIT_SECONDS)
             if device is not None:
                 block.bind(device)
+            return self._keep(block)
         except BaseException:
             if block is not None:
                 block.free()
-            elif raw.handle:
-                self._client.free(raw.handle)
+            else:
+                lease.release()
             raise
-        return self._keep(block)
 
     def array(self, shape: SupportsIndex | Iterable[SupportsIndex], dtype: DTypeLike = "uint32",
               **options: Any) -> Array:
@@ -158,18 +159,20 @@ class Arena:
         from ._array import Array, Layout
 
         layout = Layout(shape, dtype)
-        return Array._in_block(self.alloc(layout.size, **options), layout)
+        return Array._owning(self.alloc(layout.size, **options), layout)
 
     def open(self, name: str | bytes, *, read_only: bool = False, uncached: bool = False) -> Block:
         """Open a published block. Freeing the result leaves the block and its name."""
-        raw, named = _c.Block(), _c.Named()
-        self._client.call("open_named", _c.text(name), raw, named, about=os.fsdecode(name))
         flags = (_c.MAP_READ_ONLY if read_only else 0) | (_c.MAP_UNCACHED if uncached else 0)
+        lease, named = self._client.lease(), _c.Named()
         try:
-            return self._keep(Block(self._client, raw.handle, named.size, flags))
+            self._client.call("open_named", _c.text(name), lease.raw, named,
+                              about=os.fsdecode(name))
+            block = Block(self._client, lease, named.size, flags)
         except BaseException:
-            self._client.free(raw.handle)
+            lease.release()
             raise
+        return self._keep(block)
 
     def remove(self, name: str | bytes) -> None:
         """End a name. Its block lasts until those who have it open have freed it."""
@@ -219,4 +222,7 @@ class Arena:
 
     def _keep(self, block: Block) -> Block:
         self._blocks[id(block)] = block
+        if self._client.closed:
+            block.free()
+            raise ValueError("the arena is closed")
         return block

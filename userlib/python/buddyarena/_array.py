@@ -27,25 +27,50 @@ class Layout:
             raise ValueError(f"an array of {self.dtype} with shape {self.shape} has no bytes")
 
 
+def _memory_of(array: object) -> object:
+    """The Block, or the array in ordinary memory, that an array is a view of."""
+    while True:
+        base = array.obj if isinstance(array, memoryview) else getattr(array, "base", None)
+        if base is None:
+            return array
+        array = base
+
+
 class Array(numpy.ndarray[Any, numpy.dtype[Any]]):
     """An array in a block. A slice has its own address, and syncs only its own bytes.
 
     Copies and the results of arithmetic are in ordinary memory, and have no address.
+    A view never frees the block, by free() or at the end of a with statement.
     """
+
+    # numpy gives no view or copy its original's attributes.
+    _owns_block = False
+    _may_free = False
+
+    @classmethod
+    def _owning(cls, block: Block, layout: Layout) -> Self:
+        try:
+            self = cls._in_block(block, layout)
+        except BaseException:
+            block.free()
+            raise
+        self._owns_block = block._has_owner = True
+        return self
 
     @classmethod
     def _in_block(cls, block: Block, layout: Layout, start: int = 0) -> Self:
         if not 0 <= start <= len(block) - layout.size:
             raise ValueError(f"{layout.size} bytes from {start} are not within a block of "
                              f"{len(block)}")
-        return cls(layout.shape, layout.dtype, buffer=block, offset=start)
+        self = cls(layout.shape, layout.dtype, buffer=block, offset=start)
+        is_whole = not start and len(block) - layout.size < layout.dtype.itemsize
+        self._may_free = is_whole and not block._has_owner
+        return self
 
     @property
     def block(self) -> Block:
         """The block that holds the array."""
-        owner: object = self
-        while isinstance(owner, numpy.ndarray | memoryview):
-            owner = owner.obj if isinstance(owner, memoryview) else owner.base
+        owner = _memory_of(self)
         if not isinstance(owner, Block):
             raise ValueError("the array is a copy in ordinary memory, which a device cannot use")
         return owner
@@ -69,7 +94,10 @@ class Array(numpy.ndarray[Any, numpy.dtype[Any]]):
         self.block.sync_from_device(*self._extent())
 
     def free(self) -> None:
-        """Free the whole block. See Block.free()."""
+        """Free the block, for what Arena.array() or a whole Block.array() gave. See Block.free."""
+        if not self._may_free:
+            raise ValueError("a view or a copy cannot free a block; free the array that was "
+                             "allocated, or the block itself")
         self.block.free()
 
     # As PYNQ names them.
@@ -81,12 +109,27 @@ class Array(numpy.ndarray[Any, numpy.dtype[Any]]):
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.free()
+        if self._owns_block:
+            self.free()
 
-    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
-        if isinstance(array, Array):
-            return array
-        return array[()] if array.ndim == 0 else array
+    def __reduce__(self) -> Any:
+        # multiprocessing pickles later, in a thread. Checked after the copy, which a free can race.
+        pickled = super().__reduce__()
+        memory = _memory_of(self)
+        if isinstance(memory, Block) and memory.closed:
+            raise ValueError("the array's block has been freed; send a copy() of the array")
+        return pickled
+
+    def __array_wrap__(self, array: Any, context: Any = None,
+                       return_scalar: bool | None = None) -> Any:
+        """Views, such as squeeze() passes here, stay Arrays. New results are plain."""
+        if array is self:
+            return self
+        if _memory_of(array) is _memory_of(self):
+            return array.view(type(self))
+        # numpy 1 has made an Array of the result, and does not say whether it wants a scalar.
+        plain = numpy.asarray(array)
+        return plain[()] if plain.ndim == 0 and return_scalar is not False else plain
 
     def _start(self) -> int:
         address: int = self.__array_interface__["data"][0]

@@ -9,13 +9,12 @@ import grp
 import mmap
 import operator
 import os
-import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, NoReturn, Self, SupportsIndex
 
 from . import _c, _pages
-from ._client import Client
+from ._client import Client, Lease
 from ._events import Listener
 
 if TYPE_CHECKING:
@@ -42,25 +41,35 @@ class Block(mmap.mmap):
     # Python cannot tell who still points into a buffer: numpy.ndarray(buffer=...) keeps only a
     # reference. So the addresses stay mapped for as long as this object lives. They start as
     # anonymous memory, the block is mapped over them, and freeing puts anonymous memory back.
+    # There is no __del__(): the lease frees the handle once this object is really gone.
 
     _client: Client
+    _lease: Lease
     _address: int
     _listener: Listener | None
     _device: str | None
-    # Holds the handle until it is freed. Of two threads, only one can pop it.
+    # Whether Arena.array() made it, for the one array that may free it.
+    _has_owner = False
+    # Holds the handle until free() is called.
     _live: list[int]
 
-    def __new__(cls, client: Client, handle: int, size: int, map_flags: int,
+    def __new__(cls, client: Client, lease: Lease, size: int, map_flags: int,
                 listener: Listener | None = None) -> Self:
         access = mmap.PROT_READ | (0 if map_flags & _c.MAP_READ_ONLY else mmap.PROT_WRITE)
         self = super().__new__(cls, -1, size, _pages.PRIVATE, access)  # type: ignore[call-arg]
         self._live = []
         self._client = client
+        self._lease = lease
         self._address = _pages.address_of(self)
         self._listener = listener
         self._device = None
-        client.call("map_at", handle, map_flags, self._address, size)
-        self._live.append(handle)
+        try:
+            client.call("map_at", lease.raw.handle, map_flags, self._address, size)
+        except BaseException:
+            # A failed mmap() can leave a hole, which this object would later unmap.
+            _pages.blank(self._address, size)
+            raise
+        self._live.append(lease.raw.handle)
         return self
 
     def __init__(self, *_: object) -> None:
@@ -73,14 +82,15 @@ class Block(mmap.mmap):
 
     def free(self) -> None:
         """Give the block back. Arrays and views that outlive it hold zeros, in ordinary memory."""
-        if self.closed:
+        # Each step may be repeated, so the next call finishes one that was interrupted.
+        self._live.clear()
+        if not self._lease.held:
+            return
+        # The library would wait for the callback, which may be waiting for this thread.
+        if self._listener is not None and self._listener.calling_elsewhere:
             return
         _pages.blank(self._address, len(self))
-        try:
-            handle = self._live.pop()
-        except IndexError:
-            return
-        self._client.free(handle)
+        self._lease.release()
 
     close = free
 
@@ -90,9 +100,8 @@ class Block(mmap.mmap):
     def __exit__(self, *_: object) -> None:
         self.free()
 
-    def __del__(self) -> None:
-        if hasattr(self, "_live") and not sys.is_finalizing():
-            self.free()
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a block cannot be copied or pickled; take bytes(block), or publish() it")
 
     def array(self, shape: SupportsIndex | Iterable[SupportsIndex] | None = None,
               dtype: DTypeLike = "uint32", start: int = 0) -> Array:

@@ -2,16 +2,19 @@
 """From the library's one callback to each block's own."""
 from __future__ import annotations
 
+import atexit
+import ctypes
 import enum
 import errno
 import itertools
 import math
 import threading
+import time
 import weakref
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from . import _c
+from . import _c, _signals
 from ._client import Client
 
 if TYPE_CHECKING:
@@ -65,7 +68,7 @@ class Event:
         if self.block.closed:
             return False
         result = self._client.try_call("reply", self._raw, answer.value)
-        if result < 0 and result != -errno.ECANCELED:
+        if result < 0 and result not in (-errno.ECANCELED, -errno.ESTALE):
             raise _c.error("reply", result)
         return result == 0
 
@@ -81,6 +84,20 @@ _keys = itertools.count(1)
 _thread = threading.local()
 
 
+class _Dispatch:
+    """One call of buddyarena_dispatch(), and the exceptions that wait for it to return."""
+
+    def __init__(self) -> None:
+        self.errors: list[BaseException] = []
+        # False while a user's callback runs, which Ctrl-C may interrupt like any other code.
+        self.in_library = False
+
+    def keep(self, error: BaseException) -> bool:
+        if self.in_library:
+            self.errors.append(error)
+        return self.in_library
+
+
 class Listener:
     """Hears one handle's events: for the request while that waits, and then for the block."""
 
@@ -91,8 +108,15 @@ class Listener:
         self._callback = callback
         self._block: weakref.ref[Block] | None = None
         self._moving = False
-        self._lock = threading.Lock()
+        self._calling_thread: int | None = None
+        # Reentrant, since a finalizer or a signal handler can dispatch anywhere.
+        self._lock = threading.RLock()
         _listeners[self.key] = self
+
+    @property
+    def calling_elsewhere(self) -> bool:
+        """Whether another thread is in the callback. It frees a closed block on its way out."""
+        return self._calling_thread not in (None, threading.get_ident())
 
     def hand_over(self, block: Block) -> bool:
         """Send events to the callback from here on, unless its first would be a move's end."""
@@ -112,10 +136,28 @@ class Listener:
         block = self._block()
         if block is None or self._callback is None:
             return Answer.REFUSE
-        answer = self._callback(Event(self._client, block, raw))
-        if isinstance(answer, Answer):
-            return answer
-        return Answer.ACCEPT if answer is True else Answer.REFUSE
+        # Set before block.closed is read. Block.free() has the other order, so one sees the other.
+        self._calling_thread = threading.get_ident()
+        try:
+            if block.closed:
+                return Answer.REFUSE
+            return _ask(self._callback, Event(self._client, block, raw))
+        finally:
+            self._calling_thread = None
+            if block.closed:
+                block.free()
+
+
+def _ask(callback: Callback, event: Event) -> Answer:
+    current: _Dispatch = _thread.dispatch
+    try:
+        current.in_library = False
+        answer = callback(event)
+    finally:
+        current.in_library = True
+    if isinstance(answer, Answer):
+        return answer
+    return Answer.ACCEPT if answer is True else Answer.REFUSE
 
 
 def _deliver(_arena: int, event: Any, key: int) -> int:
@@ -125,24 +167,55 @@ def _deliver(_arena: int, event: Any, key: int) -> int:
         if listener is not None:
             return listener.hear(event.contents).value
     except BaseException as error:
-        _thread.errors.append(error)
+        _thread.dispatch.errors.append(error)
     return Answer.REFUSE.value
 
 
 DELIVER = _c.Callback(_deliver)
+# Never freed, since a daemon thread can be in the library while Python takes this module apart.
+ctypes.pythonapi.Py_IncRef(ctypes.py_object(DELIVER))
+
+
+class _Waits:
+    """At exit, threads stop waiting in the library: a callback into a finished Python crashes."""
+
+    _POLL_SECONDS = 0.005
+
+    def __init__(self) -> None:
+        self._exiting = False
+        self._last_end = 0.0
+        atexit.register(self._see_out)
+
+    def allow(self, seconds: float) -> float:
+        """How long the caller may wait in the library."""
+        if seconds and not self._exiting:
+            self._last_end = max(self._last_end, time.monotonic() + seconds)
+        if not seconds or not self._exiting:
+            return seconds
+        time.sleep(min(seconds, self._POLL_SECONDS))
+        return 0
+
+    def _see_out(self) -> None:
+        self._exiting = True
+        if threading.active_count() > 1:
+            time.sleep(max(self._last_end + self._POLL_SECONDS - time.monotonic(), 0))
+
+
+_waits = _Waits()
 
 
 def dispatch(client: Client, seconds: float) -> int:
     """The only call of ours in which the library runs callbacks."""
-    outer = getattr(_thread, "errors", None)
-    errors: list[BaseException] = []
-    _thread.errors = errors
-    try:
-        count = client.call("dispatch", math.ceil(seconds * 1000))
-    finally:
-        _thread.errors = outer
-    if len(errors) > 1:
-        raise BaseExceptionGroup("several callbacks failed", errors)
-    if errors:
-        raise errors.pop()
+    milliseconds = math.ceil(_waits.allow(seconds) * 1000)
+    outer, current = getattr(_thread, "dispatch", None), _Dispatch()
+    with _signals.diverted(current.keep):
+        try:
+            _thread.dispatch, current.in_library = current, True
+            count = client.call("dispatch", milliseconds)
+        finally:
+            _thread.dispatch, current.in_library = outer, False
+    if len(current.errors) > 1:
+        raise BaseExceptionGroup("several callbacks failed", current.errors)
+    if current.errors:
+        raise current.errors.pop()
     return count

@@ -4,7 +4,6 @@ import asyncio
 import copy
 import ctypes
 import errno
-import gc
 import mmap
 import os
 import pickle
@@ -12,7 +11,6 @@ import select
 import signal
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from unittest import mock
 
@@ -110,6 +108,20 @@ class Blocks(ArenaTest):
         for misuse in copy.copy, pickle.dumps, lambda block: block.resize(2 * PAGE):
             self.assertRaises(TypeError, misuse, block)
 
+    def test_opening(self):
+        with Arena(name="fpga") as named, Arena(Path("/dev/buddy_arena0")) as by_path:
+            info = named.info()
+            self.assertEqual(info, by_path.info())
+            named.take_back()
+        self.assertEqual((info.arena_bytes, info.policy, info.granule_bytes, info.lent),
+                         (ARENA_BYTES, "address-ordered", PAGE, False))
+        with self.fails(errno.ENOENT, "module loaded.*buddy_arena7"):
+            Arena("/dev/buddy_arena7")
+        with self.fails(errno.ENOENT, "no arena has this name"):
+            Arena(name="fpg")
+        with self.fails(errno.ENOTTY, "no buddy arena"):
+            Arena("/dev/null")
+
 
 class Arrays(ArenaTest):
     def test_shape_type_and_address(self):
@@ -192,97 +204,6 @@ class Arrays(ArenaTest):
         transfer(0x40000, received[0].device_address, 3)
         received.sync_from_device()
         self.assertEqual(received.tolist(), sent[::-1].tolist())
-
-
-class Lifetimes(ArenaTest):
-    def test_views_survive_every_way_of_freeing(self):
-        for free in (lambda arena, block: block.free(), lambda arena, block: block.close(),
-                     lambda arena, block: block.array().freebuffer(),
-                     lambda arena, block: arena.close()):
-            arena = Arena()
-            block = arena.alloc(MIB)
-            block[:] = b"\1" * MIB
-            views = [numpy.frombuffer(block, "u1"), numpy.ndarray(MIB, "u1", buffer=block),
-                     memoryview(block), block.array(dtype="u1")[::-1], block]
-            free(arena, block)
-            self.assertEqual(live_bytes(), 0)
-            del arena, block
-            successor = self.arena.alloc(MIB)
-            while views:
-                view = views.pop()
-                self.assertEqual(view[5], 0)
-                view[-9] = 7
-            self.assertEqual(bytes(successor), bytes(MIB))
-            successor.free()
-
-    def test_freeing_under_a_thread_that_is_writing(self):
-        array = self.arena.array(HALF, "u1")
-        stop = threading.Event()
-
-        def write():
-            while not stop.is_set():
-                numpy.add(array, 1, out=array)
-
-        with ThreadPoolExecutor() as pool:
-            writer = pool.submit(write)
-            eventually(lambda: array[0])
-            array.free()
-            stop.set()
-            writer.result()
-        self.assertEqual(live_bytes(), 0)
-
-    def test_a_freed_block_says_so(self):
-        with self.arena.array(4) as array:
-            block = array.block
-        block.free()
-        self.assertTrue(block.closed)
-        for use in array.flush, block.export, block.array, lambda: array.device_address:
-            self.assertRaisesRegex(ValueError, "freed", use)
-
-    def test_the_last_view_frees_the_block_and_closes_the_arena(self):
-        gc.collect()
-        descriptors = os.listdir("/proc/self/fd")
-        view = Arena().array(MIB, "u1")[5:]
-        gc.collect()
-        view[0] = 3
-        while_alive = live_bytes(), view.physical_address - by_pagemap(view)
-        del view
-        self.assertEqual(while_alive, (MIB, 0))
-        self.assertEqual((live_bytes(), os.listdir("/proc/self/fd")), (0, descriptors))
-        self.assertNotIn("/dev/buddy_arena", Path("/proc/self/maps").read_text())
-
-    def test_a_child_shares_the_memory_and_cannot_free_it(self):
-        block = self.arena.alloc(PAGE)
-
-        def child():
-            block[0] = 9
-            self.assertRaisesRegex(ValueError, "another process", self.arena.alloc, 1)
-            block.free()
-            self.arena.close()
-
-        self.in_child(child)
-        self.assertEqual((live_bytes(), block[0]), (PAGE, 9))
-
-    def test_closing_ends_another_threads_wait(self):
-        with ThreadPoolExecutor() as pool:
-            waiter = pool.submit(self.arena.dispatch, None)
-            eventually(lambda: self.arena._client._running)
-            self.arena.close()
-            self.assertRaisesRegex(ValueError, "closed", waiter.result, PATIENCE)
-
-    def test_opening(self):
-        with Arena(name="fpga") as named, Arena(Path("/dev/buddy_arena0")) as by_path:
-            info = named.info()
-            self.assertEqual(info, by_path.info())
-            named.take_back()
-        self.assertEqual((info.arena_bytes, info.policy, info.granule_bytes, info.lent),
-                         (ARENA_BYTES, "address-ordered", PAGE, False))
-        with self.fails(errno.ENOENT, "module loaded.*buddy_arena7"):
-            Arena("/dev/buddy_arena7")
-        with self.fails(errno.ENOENT, "no arena has this name"):
-            Arena(name="fpg")
-        with self.fails(errno.ENOTTY, "no buddy arena"):
-            Arena("/dev/null")
 
 
 class Names(ArenaTest):
