@@ -9,7 +9,7 @@
 
 #include "adversary.h"
 #include "buddy_bench.h"
-#include "util.h"
+#include "base/util.h"
 
 #define KIB(count) ((u64)(count) << 10)
 #define MIB(count) ((u64)(count) << 20)

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: MIT
 BENCH_SOURCES := $(wildcard bench/*.c) kunit/adversary.c kunit/worst_inputs.c
 BENCH_OBJECTS := $(patsubst %.c,$(B)/bench/obj/%.o,$(BENCH_SOURCES))
-TRACE_READER := $(filter %/trace.o %/table.o %/util.o $(B)/tools/buddyctl/read/%,$(BUDDYCTL_OBJS))
+TRACE_READER := $(filter $(addprefix $(B)/tools/buddyctl/,base/% read/%),$(BUDDYCTL_OBJS))
 
 .PHONY: bench-tools bench-module
 bench-tools: $(B)/buddy-bench

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "bench.h"
-#include "../tools/buddyctl/trace.h"
+#include "../tools/buddyctl/read/trace.h"
 
 #define MOST_OPS (1U << 22)
 

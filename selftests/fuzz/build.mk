@@ -14,7 +14,7 @@ $(FUZZERS): $(B)/%: $(FUZZ_DIR)/obj/%.o
 	$(CC) $(CFLAGS) -fsanitize=fuzzer $(LDFLAGS) -o $@ $^ -lm
 
 $(FUZZ_DIR)/core_fuzz: $(call fuzz_objects,module/core/*/*.c selftests/native/core_*.c)
-$(FUZZ_DIR)/reader_fuzz: $(call fuzz_objects,$(addprefix tools/buddyctl/,read/*.c table.c trace.c util.c))
+$(FUZZ_DIR)/reader_fuzz: $(call fuzz_objects,$(addprefix tools/buddyctl/,base/*.c read/*.c))
 
 $(READER_FUZZERS): $(FUZZ_DIR)/reader_fuzz
 	ln -f $< $@

@@ -11,7 +11,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "../../tools/buddyctl/trace.h"
+#include "../../tools/buddyctl/read/trace.h"
 
 static const char *format;
 

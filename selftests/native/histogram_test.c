@@ -4,7 +4,7 @@
 
 #include "kselftest_harness.h"
 
-#include "../../tools/buddyctl/table.h"
+#include "../../tools/buddyctl/base/hash_table.h"
 #include "../../tools/buddyctl/watch/histogram.h"
 
 static struct histogram histogram;

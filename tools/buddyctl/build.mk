@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-BUDDYCTL_OBJS := $(patsubst %.c,$(B)/%.o,$(wildcard tools/buddyctl/*.c tools/buddyctl/*/*.c))
+BUDDYCTL_OBJS := $(patsubst %.c,$(B)/%.o,$(wildcard tools/buddyctl/*/*.c))
 
 tools: $(B)/buddyctl
 
@@ -10,6 +10,6 @@ $(BUDDYCTL_OBJS): $(B)/%.o: %.c
 	@mkdir -p $(@D)
 	$(COMPILE) -D_FILE_OFFSET_BITS=64 -DVERSION='"$(VERSION)"' -c -o $@ $<
 
-$(B)/tools/buddyctl/main.o: debian/changelog
+$(B)/tools/buddyctl/cli/main.o: debian/changelog
 
 -include $(BUDDYCTL_OBJS:.o=.d)

@@ -10,8 +10,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "../json.h"
-#include "../timing.h"
+#include "../print/json.h"
+#include "../replay/timing.h"
 
 static const struct way {
 	const char *heading;

@@ -4,9 +4,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "../json.h"
-#include "../replay.h"
-#include "../timing.h"
+#include "../print/json.h"
+#include "../replay/replay.h"
+#include "../replay/timing.h"
 
 #define UNBOUNDED_LIMIT_NS 60000000000ULL /* a list can take quadratic time */
 

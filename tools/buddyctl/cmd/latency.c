@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "../json.h"
+#include "../print/json.h"
 #include "../watch/histogram.h"
 #include "../watch/session.h"
 

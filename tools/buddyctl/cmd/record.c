@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <string.h>
 
-#include "../output.h"
+#include "../print/output_file.h"
 #include "../watch/session.h"
 
 struct recording {

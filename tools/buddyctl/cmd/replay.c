@@ -3,8 +3,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "../json.h"
-#include "../replay.h"
+#include "../print/json.h"
+#include "../replay/replay.h"
 
 static void note_refusal(const struct replay *replay, const struct refusal *refusal)
 {

@@ -4,9 +4,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "../device.h"
-#include "../json.h"
-#include "../text.h"
+#include "../device/open.h"
+#include "../print/json.h"
+#include "../print/escape.h"
 #include "../watch/holders.h"
 
 /* The sysfs numbers that are shown. A JSON key is the file's name. */

@@ -3,7 +3,7 @@
 #ifndef BUDDYCTL_NAMED_H
 #define BUDDYCTL_NAMED_H
 
-#include "../device.h"
+#include "../device/open.h"
 
 /* A block that is to be made. */
 struct wanted_block {

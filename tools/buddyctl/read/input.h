@@ -5,7 +5,7 @@
 
 #include <sys/types.h>
 
-#include "../util.h"
+#include "../base/util.h"
 
 #define INPUT_MAX_LINE_BYTES CAPACITY(1U << 20, 512U)
 

@@ -3,8 +3,8 @@
 #ifndef BUDDYCTL_READER_H
 #define BUDDYCTL_READER_H
 
-#include "../table.h"
-#include "../trace.h"
+#include "../base/hash_table.h"
+#include "trace.h"
 #include "input.h"
 
 #define READER_MAX_AREAS CAPACITY(4096U, 8U)

@@ -3,7 +3,7 @@
 #ifndef BUDDYCTL_SORTER_H
 #define BUDDYCTL_SORTER_H
 
-#include "../util.h"
+#include "../base/util.h"
 
 struct event {
 	uint64_t time;

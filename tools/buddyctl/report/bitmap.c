@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "bitmap.h"
 
-#include "../util.h"
+#include "../base/util.h"
 
 #define INFO_BYTES 40
 #define PIXELS_OFFSET (14 + INFO_BYTES + 256 * 4)

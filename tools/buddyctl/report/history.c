@@ -2,8 +2,8 @@
 /* The observer behind replay --report. */
 #include <stdlib.h>
 
-#include "../output.h"
-#include "../table.h"
+#include "../print/output_file.h"
+#include "../base/hash_table.h"
 #include "report.h"
 
 struct report {

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* The report's page. It has no script, and loads nothing. */
-#include "../text.h"
+#include "../print/escape.h"
 #include "plot.h"
 
 static const char head[] =

@@ -6,7 +6,7 @@
 #ifndef BUDDYCTL_RASTER_H
 #define BUDDYCTL_RASTER_H
 
-#include "../util.h"
+#include "../base/util.h"
 
 #define RASTER_COLUMNS 1000
 #define RASTER_ROWS 512

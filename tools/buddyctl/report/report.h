@@ -8,7 +8,7 @@
 
 #include <stdio.h>
 
-#include "../replay.h"
+#include "../replay/replay.h"
 #include "raster.h"
 
 /* Up to these many are kept one by one. They bound the page's size. */

@@ -10,8 +10,8 @@
  */
 #include <stdlib.h>
 
-#include "../replay.h"
-#include "../table.h"
+#include "../replay/replay.h"
+#include "../base/hash_table.h"
 #include "sizing.h"
 
 #define TRIES_OF_A_KIND 16

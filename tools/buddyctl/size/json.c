@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
 /* The result of buddyctl size, as JSON. */
-#include "../json.h"
+#include "../print/json.h"
 
-#include "../replay.h"
+#include "../replay/replay.h"
 #include "sizing.h"
 
 static void put_recommended(const struct sizing *sizing)

@@ -2,7 +2,7 @@
 /* The result of buddyctl size, as text. */
 #include <stdio.h>
 
-#include "../text.h"
+#include "../print/escape.h"
 #include "sizing.h"
 
 struct names modprobe_line(const struct offer *offer)

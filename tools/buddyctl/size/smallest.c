@@ -7,7 +7,7 @@
 
 #include <stdio.h>
 
-#include "../replay.h"
+#include "../replay/replay.h"
 
 #define SWEEP_STEPS 20000000ULL /* counted, not timed, so that the answer is always the same */
 #define STEPS_PER_OP 4

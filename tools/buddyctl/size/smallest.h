@@ -3,7 +3,7 @@
 #ifndef BUDDYCTL_SMALLEST_H
 #define BUDDYCTL_SMALLEST_H
 
-#include "../setup.h"
+#include "../replay/setup.h"
 
 struct smallest {
 	struct setup setup; /* its arena serves the trace, and one granule less does not */

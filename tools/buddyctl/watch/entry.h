@@ -3,7 +3,7 @@
 #ifndef BUDDYCTL_ENTRY_H
 #define BUDDYCTL_ENTRY_H
 
-#include "../device.h"
+#include "../device/open.h"
 
 #define FREED_OWNER 0
 

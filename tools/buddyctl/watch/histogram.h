@@ -3,7 +3,7 @@
 #ifndef BUDDYCTL_HISTOGRAM_H
 #define BUDDYCTL_HISTOGRAM_H
 
-#include "../util.h"
+#include "../base/util.h"
 
 #define HISTOGRAM_BITS 8 /* each power of two is cut into 2^8 equal buckets */
 

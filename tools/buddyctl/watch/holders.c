@@ -5,9 +5,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "../json.h"
-#include "../table.h"
-#include "../text.h"
+#include "../print/json.h"
+#include "../base/hash_table.h"
+#include "../print/escape.h"
 #include "entry.h"
 
 #define NAMES_BATCH 32

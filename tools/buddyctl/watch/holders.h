@@ -3,7 +3,7 @@
 #ifndef BUDDYCTL_HOLDERS_H
 #define BUDDYCTL_HOLDERS_H
 
-#include "../device.h"
+#include "../device/open.h"
 
 /* As text, or as members of an open JSON object. */
 void show_holders(struct buddyarena *arena, bool json);

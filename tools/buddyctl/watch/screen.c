@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "../text.h"
+#include "../print/escape.h"
 #include "snapshot.h"
 
 #define MAP_ROWS 8

@@ -6,7 +6,7 @@
 #ifndef BUDDYCTL_TRACEFS_H
 #define BUDDYCTL_TRACEFS_H
 
-#include "../util.h"
+#include "../base/util.h"
 
 /* Start on the events of that arena. Returns a descriptor of trace_pipe that does not block. */
 int tracefs_start(uint32_t arena_index, uint64_t cpu_buffer_bytes);

@@ -5,7 +5,7 @@
 
 #include <signal.h>
 
-#include "../device.h"
+#include "../device/open.h"
 
 #define NS_PER_SECOND 1000000000ULL
 

@@ -7,7 +7,7 @@
 #include <string.h>
 #include <strings.h>
 
-#include "trace.h"
+#include "../read/trace.h"
 
 #define DIGITS "0123456789"
 #define NOT_A_SIZE "is not a size; give whole bytes, or K, M or G, such as 4096, 64M or 1.5G"

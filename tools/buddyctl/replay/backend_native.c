@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "replay.h"
-#include "table.h"
+#include "../base/hash_table.h"
 
 struct native {
 	struct backend backend;

@@ -6,7 +6,7 @@
 #ifndef BUDDYCTL_TRACE_H
 #define BUDDYCTL_TRACE_H
 
-#include "util.h"
+#include "../base/util.h"
 
 #define TRACE_MAX_LIVE_BLOCKS CAPACITY(1U << 24, 100U)
 #define TRACE_MAX_BYTES (1ULL << 63) /* anything larger overflows when rounded */

@@ -5,7 +5,7 @@
 
 #include <buddyarena.h>
 
-#include "setup.h"
+#include "../replay/setup.h"
 
 static inline const char *device_path(const char *path)
 {

@@ -2,7 +2,7 @@
 /* The figures of a finished replay. */
 #include <stdio.h>
 
-#include "json.h"
+#include "../print/json.h"
 #include "replay.h"
 
 double searched_mean(const struct ba_stats *stats)

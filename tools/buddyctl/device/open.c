@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-#include "device.h"
+#include "open.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-#include "table.h"
+#include "hash_table.h"
 
 #include <stdlib.h>
 

@@ -3,7 +3,7 @@
 #ifndef BUDDYCTL_SETUP_H
 #define BUDDYCTL_SETUP_H
 
-#include "cli.h"
+#include "../cli/cli.h"
 #include "core/plan.h"
 
 struct setup {

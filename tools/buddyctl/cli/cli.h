@@ -3,7 +3,7 @@
 #ifndef BUDDYCTL_CLI_H
 #define BUDDYCTL_CLI_H
 
-#include "trace.h"
+#include "../read/trace.h"
 #include "units.h"
 
 #define DEFAULT_GRANULE_BYTES 4096

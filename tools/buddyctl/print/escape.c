@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-#include "text.h"
+#include "escape.h"
 
 #include <stdbool.h>
 #include <string.h>

@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 #include "cli.h"
-#include "output.h"
+#include "../print/output_file.h"
 
 #define READING "format area page-size with-failed progress json "
 #define ARENA "defrag arena granule high-below over-allocation mobility "

@@ -3,7 +3,7 @@
 #ifndef BUDDYCTL_UNITS_H
 #define BUDDYCTL_UNITS_H
 
-#include "util.h"
+#include "../base/util.h"
 
 #define LIST_SEPARATORS ", \n"
 

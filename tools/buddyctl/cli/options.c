@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "cli.h"
-#include "setup.h"
+#include "../replay/setup.h"
 
 #define MAX_GRANULE_BYTES (1ULL << 30)
 #define FIRST_OPTION_CODE 256

@@ -2,7 +2,7 @@
 /* replay --log */
 #include <stdlib.h>
 
-#include "output.h"
+#include "../print/output_file.h"
 #include "replay.h"
 
 struct log {

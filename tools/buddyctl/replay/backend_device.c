@@ -4,9 +4,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "device.h"
+#include "../device/open.h"
 #include "replay.h"
-#include "table.h"
+#include "../base/hash_table.h"
 
 #define REQUEST_TIMEOUT_MS 600000 /* an emulated machine can take long over a large plan */
 #define DEFAULT_MAX_MAP_COUNT 65530

@@ -5,7 +5,7 @@
 #include <math.h>
 #include <stdio.h>
 
-#include "text.h"
+#include "escape.h"
 
 static char closers[8];
 static int depth;
