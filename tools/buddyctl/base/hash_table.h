@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* A hash table from a key within a scope to a small number. Start it from zero. */
-#ifndef BUDDYCTL_TABLE_H
-#define BUDDYCTL_TABLE_H
+#ifndef BUDDYCTL_HASH_TABLE_H
+#define BUDDYCTL_HASH_TABLE_H
 
 #include <stddef.h>
 #include <stdint.h>

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* Opening an arena, and changing its settings for the length of a replay. */
-#ifndef BUDDYCTL_DEVICE_H
-#define BUDDYCTL_DEVICE_H
+#ifndef BUDDYCTL_DEVICE_OPEN_H
+#define BUDDYCTL_DEVICE_OPEN_H
 
 #include <buddyarena.h>
 

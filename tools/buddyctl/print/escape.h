@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* Text that others chose, such as names and paths, shown so that it stays text. */
-#ifndef BUDDYCTL_TEXT_H
-#define BUDDYCTL_TEXT_H
+#ifndef BUDDYCTL_ESCAPE_H
+#define BUDDYCTL_ESCAPE_H
 
 #include <stdio.h>
 

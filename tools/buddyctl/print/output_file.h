@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* A file that a command writes. What was at its path stays until the new one is complete. */
-#ifndef BUDDYCTL_OUTPUT_H
-#define BUDDYCTL_OUTPUT_H
+#ifndef BUDDYCTL_OUTPUT_FILE_H
+#define BUDDYCTL_OUTPUT_FILE_H
 
 #include <stdio.h>
 
