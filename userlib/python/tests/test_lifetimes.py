@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: MIT
 """When a block is freed, and that no way of ending it harms the interpreter. run.py runs these."""
+import atexit
 import ctypes
 import functools
 import gc
@@ -354,6 +355,14 @@ class Processes(ArenaTest):
         ended = subprocess.run([sys.executable, "-c", EXIT_IN_A_CALLBACK], capture_output=True,
                                timeout=PATIENCE)
         self.assertEqual((ended.returncode, ended.stdout, ended.stderr), (0, b"whole", b""))
+
+    @in_child
+    def test_no_thread_waits_in_the_library_once_python_is_exiting(self):
+        arena = Arena()
+        atexit._run_exitfuncs()
+        with mock.patch.object(arena._client, "call", wraps=arena._client.call) as call:
+            arena.dispatch(0.05)
+        self.assertEqual({each.args for each in call.call_args_list}, {("dispatch", 0)})
 
     def test_a_child_that_collects_what_it_inherited_frees_nothing(self):
         cameras = [Camera()]
