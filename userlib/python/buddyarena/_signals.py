@@ -5,6 +5,8 @@ Python runs pending handlers on entering a function, before any try statement in
 function is a C callback, ctypes drops the exception and returns an undefined value. The event would
 be lost, and a move could be accepted without its owner's knowledge.
 """
+from __future__ import annotations
+
 import ctypes
 import signal
 import threading
@@ -32,15 +34,19 @@ def _replace(number: int, old: Handler, new: Handler) -> None:
             _sigaction(number, action, None)
 
 
-def _guard(handler: Handler, keep: Callable[[BaseException], bool]) -> Handler:
-    def guarded(number: int, frame: FrameType | None) -> None:
-        try:
-            handler(number, frame)
-        except BaseException as error:
-            if not keep(error):
-                raise
+class _Guard:
+    def __init__(self, handler: Handler | _Guard,
+                 keep: Callable[[BaseException], bool]) -> None:
+        # A signal can interrupt a guard's removal. That one is harmless, but must not pile up.
+        self.handler: Handler = handler.handler if isinstance(handler, _Guard) else handler
+        self._keep = keep
 
-    return guarded
+    def __call__(self, number: int, frame: FrameType | None) -> None:
+        try:
+            self.handler(number, frame)
+        except BaseException as error:
+            if not self._keep(error):
+                raise
 
 
 @contextmanager
@@ -50,7 +56,7 @@ def diverted(keep: Callable[[BaseException], bool]) -> Iterator[None]:
         if threading.get_ident() == threading.main_thread().ident:
             for number in _NUMBERS:
                 if callable(handler := signal.getsignal(number)):
-                    guarded = _guard(handler, keep)
+                    guarded = _Guard(handler, keep)
                     undo.callback(_replace, number, guarded, handler)
                     _replace(number, handler, guarded)
         yield
