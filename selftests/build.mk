@@ -26,7 +26,7 @@ $(TEST_OBJ)/%.o: %.c | $(KSELFTEST)/kselftest_harness.h
 	$(COMPILE) -DBA_COUNT_STEPS -isystem $(KSELFTEST) -pthread -c -o $@ $<
 
 $(call test_programs,native): $(B)/%: $(TEST_OBJ)/%.o \
-		$(call test_objects,selftests/native/*.c module/core/*/*.c userlib/*.c)
+		$(call test_objects,selftests/native/*.c $(LIB_SOURCES))
 	@mkdir -p $(@D)
 	$(LINK_TEST)
 

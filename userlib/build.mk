@@ -2,7 +2,8 @@
 LIB_VERSION := 1.1.0
 LIB_SONAME := libbuddyarena.so.$(firstword $(subst ., ,$(LIB_VERSION)))
 LIB_SHARED := libbuddyarena.so.$(LIB_VERSION)
-LIB_OBJECTS := $(patsubst %.c,$(B)/lib/%.o,$(wildcard module/core/*/*.c userlib/*.c))
+LIB_SOURCES := $(wildcard module/core/*/*.c userlib/client/*.c userlib/heap/*.c)
+LIB_OBJECTS := $(patsubst %.c,$(B)/lib/%.o,$(LIB_SOURCES))
 EXAMPLES := $(patsubst userlib/%.c,$(B)/%,$(wildcard userlib/examples/*.c))
 
 tools: $(B)/libbuddyarena.a $(B)/libbuddyarena.so
@@ -20,7 +21,7 @@ $(B)/lib/%.o: %.c
 	@mkdir -p $(@D)
 	$(COMPILE) -fPIC -fno-semantic-interposition -pthread \
 		$(if $(filter module/%,$<),-fvisibility=hidden) \
-		$(if $(filter module/% userlib/heap.c,$<),$(RANGE_FLAGS)) -c -o $@ $<
+		$(if $(filter module/% userlib/heap/handles.c,$<),$(RANGE_FLAGS)) -c -o $@ $<
 
 $(B)/libbuddyarena.a: $(LIB_OBJECTS)
 	rm -f $@

@@ -116,7 +116,7 @@ static inline void bah_add_slot(struct buddyarena_heap *heap)
 	*heap->first_free = (struct bah_slot){ .handle = heap->one_generation | heap->nr_slots++ };
 }
 
-/* heap_move.c. The first two are for a heap that is tracking. */
+/* move.c. The first two are for a heap that is tracking. */
 void bah_track(struct buddyarena_heap *heap, const struct bah_slot *slot);
 void bah_untrack(struct buddyarena_heap *heap, const struct bah_slot *slot);
 void bah_set_block(struct buddyarena_heap *heap, struct bah_slot *slot, struct ba_range block);
