@@ -1,11 +1,17 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The heap of libbuddyarena: any policy over any memory. <buddyarena.h> includes it, and its rules hold.
+ * The heap of libbuddyarena cuts any memory, such as one mapped block, into small objects. It
+ * places them with the same policies as the device, and rounds their sizes up to a unit called the
+ * granule. <buddyarena.h> includes this file, and its rules about errors and structures apply here
+ * too.
  *
- * It keeps its metadata apart, and touches the memory only to move an object, so new objects are
- * not zeroed. After set-up it never calls malloc(), and makes no system call unless two threads
- * meet at its lock. "The policy's time" is logarithmic or constant, but for the list policies and
- * simple-segregated.
+ * The heap keeps its records, the metadata, outside the memory. It touches the memory only to move
+ * an object, so new objects are not zeroed. Once created, a heap never calls malloc(), and makes no
+ * system call unless two threads want its lock at the same time.
+ *
+ * Placing or freeing an object takes at most logarithmic time in the size of the heap. The
+ * exceptions are "simple-segregated" and the policies whose names begin with "list-", which exist
+ * for comparison.
  */
 #include "buddyarena.h" /* before the guard, since it includes this file in turn */
 
@@ -15,69 +21,79 @@
 struct buddyarena_heap;
 
 /*
- * An object at one moment. Its physical address is that of the heap's memory plus its offset. In a
- * block from buddyarena_map(), that is aligned as its address is, up to the block's own alignment.
+ * A description of an object. To get its physical address, add its offset to the physical address
+ * of the heap's memory. If that memory is a block from buddyarena_map(), an aligned object is also
+ * aligned in physical memory, up to the alignment of the block itself.
  */
 struct buddyarena_object {
 	uint64_t handle; /* never 0, and never given out twice by one heap */
 	uint64_t offset; /* from the start of the heap's memory */
-	uint64_t bytes; /* as rounded; all of them may be used */
+	uint64_t bytes; /* the size as rounded up, all of which you may use */
 	uint64_t reserved[2];
-	void *memory; /* NULL in a heap without memory */
+	void *memory; /* its address, or NULL if the heap hands out only offsets */
 	void *context; /* from its request */
 };
 
 /*
- * Called after each move, in the order of the copies, by the call that needed the room. In a heap
- * without memory it must do the copy: @bytes from @from_offset to object->offset, which can overlap.
- * It may query the heap. Calls that would change it fail with EDEADLK.
+ * The heap calls this after each move, in the order of the moves, from inside the call that needed
+ * the room. If the heap hands out only offsets, the callback must do the copy itself: @bytes from
+ * @from_offset to object->offset. The two ranges can overlap.
+ *
+ * The callback may query the heap, but calls that would change the heap fail with EDEADLK.
  */
 typedef void (*buddyarena_heap_callback)(struct buddyarena_heap *heap,
 					 const struct buddyarena_object *object,
 					 uint64_t from_offset, uint64_t bytes, void *context);
 
-#define BUDDYARENA_HEAP_NO_LOCK (1U << 0) /* the caller sees to it that calls never overlap */
+#define BUDDYARENA_HEAP_NO_LOCK (1U << 0) /* you promise that calls never overlap */
 
 struct buddyarena_heap_config {
-	uint64_t bytes; /* of the memory; the only field that must be set */
-	uint64_t high_below_bytes; /* tree policies serve smaller requests from the top */
-	uint64_t over_allocation_bytes; /* exact policies do not split off this much or less */
+	uint64_t bytes; /* the size of the memory; the only field that must be set */
+	uint64_t high_below_bytes; /* tree policies put smaller objects at the top */
+	uint64_t over_allocation_bytes; /* a remainder up to this size goes with the object */
 	uint64_t metadata_bytes; /* the size of @metadata */
-	uint32_t granule_bytes; /* a power of two from 16; 0 for 16 */
-	uint32_t max_objects; /* 0 for one a granule, up to 2^20 */
+	uint32_t granule_bytes; /* a power of two, at least 16; 0 for 16 */
+	uint32_t max_objects; /* 0 for as many as there are granules, up to 2^20 */
 	uint32_t flags;
 	uint32_t reserved0;
 	uint64_t reserved1[4];
-	void *memory; /* at any address, or NULL to hand out offsets alone */
-	void *metadata; /* aligned to 8 bytes, or NULL for one malloc() */
+	void *memory; /* at any address, or NULL to hand out only offsets */
+	void *metadata; /* a buffer aligned to 8 bytes, or NULL to have it allocated */
 	const char *policy; /* NULL for "address-ordered" */
-	const char *defrag; /* NULL for "auto"; "none" saves most of the metadata */
+	const char *defrag; /* NULL for "auto"; "none" moves nothing and needs less metadata */
 	buddyarena_heap_callback callback; /* may be NULL */
 	void *context;
 };
 
-/* The names on offer, one for each @index from 0, and then NULL. */
+/*
+ * List the policies, and the defragmenters that work with one of them. A defragmenter chooses which
+ * objects to move when a request finds no room. Count @index up from 0 until the result is NULL.
+ */
 const char *buddyarena_heap_policy(unsigned int index);
 const char *buddyarena_heap_defrag(const char *policy, unsigned int index);
 
 /*
- * Both fail with ENOENT for an unknown policy or defragmenter, EINVAL for a pair that does not suit
- * or less than a granule of memory, or EOVERFLOW above 2^31 granules. Creating takes time
- * proportional to the metadata, and also fails with ENOMEM, if that is too small or cannot be had.
+ * Find how much metadata a heap needs, or create the heap. Creating it takes time in proportion to
+ * the metadata. They fail with:
+ *
+ *   ENOENT     The policy or the defragmenter is unknown.
+ *   EINVAL     The two do not work together, or the memory is smaller than a granule.
+ *   EOVERFLOW  The memory has more than 2^31 granules.
+ *   ENOMEM     The buffer for the metadata is too small, or could not be allocated.
  */
 int buddyarena_heap_metadata_bytes(const struct buddyarena_heap_config *config, uint64_t *bytes);
 int buddyarena_heap_create(const struct buddyarena_heap_config *config,
 			   struct buddyarena_heap **heap);
 
-/* Forget every object, and leave the memory as it is. Takes NULL. */
+/* Destroy a heap and forget its objects. The memory is left as it is. @heap may be NULL. */
 void buddyarena_heap_destroy(struct buddyarena_heap *heap);
 
 #define BUDDYARENA_MOVABLE (1U << 8) /* the heap may move it whenever it is not pinned */
 
 struct buddyarena_heap_request {
-	uint64_t size; /* bytes wanted; the only field that must be set */
-	uint64_t align_bytes; /* of its address in memory, kept for life; 0 for a granule */
-	uint64_t max_move_bytes; /* 0 for no cap */
+	uint64_t size; /* in bytes; the only field that must be set */
+	uint64_t align_bytes; /* of its address, also after a move; 0 for a granule */
+	uint64_t max_move_bytes; /* the most that may be moved to make room; 0 for no limit */
 	uint32_t flags; /* BUDDYARENA_MOVABLE, BUDDYARENA_NOWAIT (move nothing), BUDDYARENA_HIGH */
 	uint32_t reserved0;
 	uint64_t reserved1[2];
@@ -86,31 +102,41 @@ struct buddyarena_heap_request {
 };
 
 /*
- * With room it takes the policy's time; without, a plan and its copies, and for a heap's first plan
- * a visit to each object. Fails with ENOSPC (too little is free), EBUSY (no room can be made),
- * EAGAIN (BUDDYARENA_NOWAIT), E2BIG (max_move_bytes), ENFILE (max_objects), or EINVAL (size 0, or
- * an alignment that is no power of two).
+ * Allocate an object. If there is no room, the heap plans which movable objects to move, and copies
+ * them. The first plan that a heap makes also visits every object once. Fails with:
+ *
+ *   ENOSPC  Too little memory is free.
+ *   EBUSY   Enough is free, but no moves can bring it together.
+ *   EAGAIN  Objects would have to move, and the request has BUDDYARENA_NOWAIT.
+ *   E2BIG   More than max_move_bytes would have to move.
+ *   ENFILE  The heap already holds max_objects.
+ *   EINVAL  The size is 0, or the alignment is not a power of two.
  */
 int buddyarena_heap_alloc(struct buddyarena_heap *heap,
 			  const struct buddyarena_heap_request *request,
 			  struct buddyarena_object *object);
 
-/* Takes the policy's time. A pin does not prevent it. */
+/* Free an object, even if it is pinned. */
 int buddyarena_heap_free(struct buddyarena_heap *heap, uint64_t handle);
 
 /*
- * Change an object's size, keeping its handle, contents and alignment. It stays in place if it
- * shrinks, or if the memory after it is free (and, under a buddy policy other than double-buddy, it
- * is aligned to its new size). Otherwise it moves, movable or not, and the callback is told. Other
- * objects move for it only if the new size fits beside the old. Fails as a request does, and with
- * EBUSY if the object is pinned and cannot stay. @object may be NULL.
+ * Change an object's size. It keeps its handle, contents and alignment. Its new description is
+ * stored in *@object, unless that is NULL.
+ *
+ * An object shrinks in place. It grows in place if the memory after it is free. A buddy policy
+ * other than "double-buddy" also needs its offset to be a multiple of its new size. Otherwise the
+ * object moves, even without BUDDYARENA_MOVABLE, and the callback is told. Other objects are moved
+ * for it only if the heap has enough free memory to hold the old and the new size at once.
+ *
+ * Fails as buddyarena_heap_alloc() does, and with EBUSY if a pinned object would have to move.
  */
 int buddyarena_heap_resize(struct buddyarena_heap *heap, uint64_t handle, uint64_t size,
 			   struct buddyarena_object *object);
 
 /*
- * Where an object is now; and the same, keeping it there (@object may then be NULL). Pins are
- * counted, and one unpin too many is EALREADY. All take constant time.
+ * Querying finds where an object is now. Pinning also keeps it there until you unpin it, and takes
+ * NULL for @object. Pins are counted, and unpinning an object that has none fails with EALREADY.
+ * All three take constant time.
  */
 int buddyarena_heap_query(struct buddyarena_heap *heap, uint64_t handle,
 			  struct buddyarena_object *object);
@@ -119,7 +145,7 @@ int buddyarena_heap_pin(struct buddyarena_heap *heap, uint64_t handle,
 int buddyarena_heap_unpin(struct buddyarena_heap *heap, uint64_t handle);
 
 struct buddyarena_heap_info {
-	uint64_t bytes; /* the whole granules in the memory */
+	uint64_t bytes; /* the size of the memory, in whole granules only */
 	uint64_t free_bytes;
 	uint64_t largest_free_bytes; /* the largest request that needs no move */
 	uint64_t objects;
@@ -128,7 +154,7 @@ struct buddyarena_heap_info {
 	uint64_t reserved[4];
 };
 
-/* Takes the policy's time. */
+/* Get the heap's figures. This takes about as long as an allocation. */
 int buddyarena_heap_info(struct buddyarena_heap *heap, struct buddyarena_heap_info *info);
 
 #endif
