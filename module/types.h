@@ -32,7 +32,7 @@ enum buddy_state {
 };
 
 /* How far the running plan has got with a block. */
-enum buddy_step {
+enum buddy_move_state {
 	BUDDY_UNPLANNED,
 	BUDDY_PLANNED,
 	BUDDY_ASKED,
@@ -76,7 +76,7 @@ struct buddy_chain {
  * @handle: the entry's index, below a generation that grows with each use
  * @owner: the client that made it. Once the handle has ended, the entry has a reference to it.
  * @request: while WAITING
- * @access: while LIVE, if anything has needed one; and for an ALIAS, that of its block
+ * @sharing: while LIVE, if anything has needed one; and for an ALIAS, that of its block
  * @wipe: while WIPING, if some thread is at it
  * @prev: in one of the owner's chains, or those of wipes or held blocks
  * @next: the same, or among the unused entries
@@ -94,14 +94,14 @@ struct buddy_chain {
  * @open: the handle has not ended
  * @written: it may hold something other than zeroes
  * @mapped: the kernel may hold references to its pages
- * @step: enum buddy_step
- * @spoiler: it stopped being movable while planned, if only for a moment
- * @balked: some plan failed because of it
+ * @move_state: enum buddy_move_state
+ * @broke_plan: it stopped being movable while planned, if only for a moment
+ * @failed_a_plan: some plan failed because of it
  * @seen_held: the reason was that the kernel held its pages
  * @excluded: immovable for the plan being made
  * @events: the kinds that wait, three bits each, the oldest lowest
  *
- * There is one for each page, so it has only what a request needs; the rest is in @access. All of it
+ * There is one for each page, so it has only what a request needs; the rest is in @sharing. All of it
  * is under the arena's lock. Entries last as long as the arena, so a pointer to one is always safe
  * to follow, and @handle tells whether it is still the same block.
  */
@@ -110,7 +110,7 @@ struct buddy_block {
 	struct buddy_client *owner;
 	union {
 		struct buddy_request *request;
-		struct buddy_access *access;
+		struct buddy_sharing *sharing;
 		struct buddy_wipe *wipe;
 	};
 	u32 prev;
@@ -135,22 +135,22 @@ struct buddy_block {
 	u32 open : 1;
 	u32 written : 1;
 	u32 mapped : 1;
-	u32 step : 3;
-	u32 spoiler : 1;
-	u32 balked : 1;
+	u32 move_state : 3;
+	u32 broke_plan : 1;
+	u32 failed_a_plan : 1;
 	u32 seen_held : 1;
 	u32 excluded : 1;
 	u32 events : 12;
 };
 
 /**
- * struct buddy_access - the ways in which a block is reached, made when the first is asked for
- * @ref: the block and each view have one
+ * struct buddy_sharing - the ways in which a block is reached, made when the first is asked for
+ * @ref: the block and each mappable have one
  * @arena: the block's
  * @fault_lock: held from finding where the block is until a page table has its pages
  * @mappers: the processes that map it, if it lies in a contract; under @fault_lock
  * @lock: guards the three lists, the two below them, and the right to sync the block's pages
- * @views: where it can be mapped
+ * @mappables: where it can be mapped
  * @attachments: its mappings for importers of its dma-bufs
  * @bindings: its mappings for devices that userspace drives
  * @cpu_writers: sync brackets that are open for writing
@@ -168,7 +168,7 @@ struct buddy_block {
  * @pid: who allocated that
  * @name: given by the owner
  */
-struct buddy_access {
+struct buddy_sharing {
 	struct kref ref;
 	struct buddy_arena *arena;
 
@@ -176,7 +176,7 @@ struct buddy_access {
 	struct hlist_head mappers;
 
 	struct rt_mutex lock;
-	struct hlist_head views;
+	struct hlist_head mappables;
 	struct list_head attachments;
 	struct list_head bindings;
 	u32 cpu_writers;
@@ -219,9 +219,9 @@ struct buddy_client {
 	struct rt_mutex eventfd_lock; /* guards eventfd */
 	struct eventfd_ctx *eventfd;
 
-	struct rt_mutex apertures_lock; /* guards apertures, next_aperture and mapper_prio */
-	struct rb_root apertures;
-	pgoff_t next_aperture;
+	struct rt_mutex offsets_lock; /* guards offsets, next_offset and mapper_prio */
+	struct rb_root offsets;
+	pgoff_t next_offset;
 	struct address_space mapping;
 };
 
@@ -373,7 +373,7 @@ struct buddy_queue {
 /* mover.c's, and that of the files that carry out its plans. */
 struct buddy_mover {
 	struct rt_mutex lock; /* held for a turn; guards the planner, and keeps the strategy */
-	bool spoiled; /* the plan is to be dropped as soon as it can be */
+	bool cancelled; /* the plan is to be dropped as soon as it can be */
 	bool claimed; /* the plan has reserved all that it needs */
 	u32 reserved_granules;
 	u32 nr_unanswered;
@@ -399,9 +399,9 @@ struct buddy_names {
  *   wipes.visit_lock
  *   a wipe's lock
  *   bindings_lock, in binding.c
- *   access->lock
- *   access->fault_lock
- *   client->apertures_lock, client->eventfd_lock, a worker's lock, i_mmap_rwsem
+ *   sharing->lock
+ *   sharing->fault_lock
+ *   client->offsets_lock, client->eventfd_lock, a worker's lock, i_mmap_rwsem
  *   lock		everything else here, in the core, the blocks and the clients
  *
  * Ours that can sleep are rt_mutexes, so a holder runs at the priority of those who wait for it. A
@@ -430,8 +430,8 @@ struct buddy_arena {
 	struct xarray accounts; /* by uid */
 
 	/* They own what an abandoned move leaves to be wiped. */
-	struct buddy_client nobody;
-	struct buddy_account nobodys_account;
+	struct buddy_client orphans;
+	struct buddy_account orphans_account;
 
 	struct workqueue_struct *wq; /* for what no request waits for */
 	struct list_head link; /* in registry.c's list, while it has a node */

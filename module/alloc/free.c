@@ -24,8 +24,8 @@ static __always_inline void retire_and_unlock(struct buddy_arena *arena, struct 
 	arena->table.nr_blocks--;
 	arena->stats.frees++;
 
-	if (!block->access && !block->written && !buddy_in_contract(block) &&
-	    block->step == BUDDY_UNPLANNED) {
+	if (!block->sharing && !block->written && !buddy_in_contract(block) &&
+	    block->move_state == BUDDY_UNPLANNED) {
 		buddy_block_recycle(arena, block);
 		spin_unlock(&arena->lock);
 	} else {
@@ -36,19 +36,19 @@ static __always_inline void retire_and_unlock(struct buddy_arena *arena, struct 
 	trace_buddy_arena_free(arena, policy, traced, range, start_ns);
 }
 
-static void unuse(struct buddy_access *access, enum buddy_wipe_mode mode, u64 start_ns)
+static void unuse(struct buddy_sharing *sharing, enum buddy_wipe_mode mode, u64 start_ns)
 {
-	struct buddy_arena *arena = access->arena;
+	struct buddy_arena *arena = sharing->arena;
 	struct buddy_block *block;
 
 	spin_lock(&arena->lock);
-	block = access->block;
-	while (access->users == 1 && !block->open && block->step == BUDDY_MOVING) {
-		buddy_spoil_plan(arena);
+	block = sharing->block;
+	while (sharing->users == 1 && !block->open && block->move_state == BUDDY_MOVING) {
+		buddy_plan_cancel(arena);
 		buddy_block_await_copy(arena, false);
 	}
 
-	if (--access->users || block->open) {
+	if (--sharing->users || block->open) {
 		spin_unlock(&arena->lock);
 		return;
 	}
@@ -61,35 +61,35 @@ static void unuse(struct buddy_access *access, enum buddy_wipe_mode mode, u64 st
  * @handle: from userspace
  *
  * Context: may sleep. Takes the arena's lock.
- * Return: the block's access, which lasts until buddy_unuse(), or an error pointer.
+ * Return: the block's sharing, which lasts until buddy_unuse(), or an error pointer.
  */
-struct buddy_access *buddy_use(struct buddy_client *client, u64 handle)
+struct buddy_sharing *buddy_use(struct buddy_client *client, u64 handle)
 {
-	struct buddy_access *access = buddy_access_get(client, handle);
+	struct buddy_sharing *sharing = buddy_sharing_get(client, handle);
 	struct buddy_block *entry;
 
-	if (IS_ERR(access))
-		return access;
+	if (IS_ERR(sharing))
+		return sharing;
 
 	spin_lock(&client->arena->lock);
 	entry = buddy_block_find(client, handle);
 	if (!IS_ERR(entry))
-		access->users++;
+		sharing->users++;
 	spin_unlock(&client->arena->lock);
 
-	buddy_access_put(access);
-	return IS_ERR(entry) ? ERR_CAST(entry) : access;
+	buddy_sharing_put(sharing);
+	return IS_ERR(entry) ? ERR_CAST(entry) : sharing;
 }
 
 /**
  * buddy_unuse() - end a use of a block. If it was the last, the block is wiped in the caller.
- * @access: from buddy_use()
+ * @sharing: from buddy_use()
  *
  * Context: may sleep, but not for pages that the kernel holds. Takes the arena's lock.
  */
-void buddy_unuse(struct buddy_access *access)
+void buddy_unuse(struct buddy_sharing *sharing)
 {
-	unuse(access, BUDDY_WIPE_NOW, buddy_trace_start(trace_buddy_arena_free_enabled()));
+	unuse(sharing, BUDDY_WIPE_NOW, buddy_trace_start(trace_buddy_arena_free_enabled()));
 }
 
 /* The block has other users. The handle counts as one more until its mappings have gone. */
@@ -97,21 +97,21 @@ static void close_shared_and_unlock(struct buddy_arena *arena, struct buddy_bloc
 				    enum buddy_wipe_mode mode, u64 start_ns)
 	__releases(&arena->lock)
 {
-	struct buddy_access *access = entry->access;
+	struct buddy_sharing *sharing = entry->sharing;
 	u64 handle = entry->handle;
 
 	if (entry->state == BUDDY_ALIAS) {
 		buddy_block_recycle(arena, entry);
 	} else {
-		access->users++;
+		sharing->users++;
 		kref_get(&entry->owner->ref);
 		buddy_block_update(arena, entry);
 	}
 	spin_unlock(&arena->lock);
 
-	buddy_binding_remove(access, handle, NULL);
-	buddy_aperture_revoke(access, handle);
-	unuse(access, mode, start_ns);
+	buddy_binding_remove(sharing, handle, NULL);
+	buddy_mmap_offset_revoke(sharing, handle);
+	unuse(sharing, mode, start_ns);
 }
 
 /* Returns with the arena's lock held, whatever the result. */
@@ -124,11 +124,11 @@ static struct buddy_block *lock_to_free(struct buddy_client *client, u64 handle)
 	spin_lock(&arena->lock);
 	for (;;) {
 		entry = buddy_block_find(client, handle);
-		if (IS_ERR(entry) || entry->step != BUDDY_MOVING)
+		if (IS_ERR(entry) || entry->move_state != BUDDY_MOVING)
 			return entry;
 		/* There is no point in copying the rest. */
-		if (!entry->access || !entry->access->users)
-			buddy_spoil_plan(arena);
+		if (!entry->sharing || !entry->sharing->users)
+			buddy_plan_cancel(arena);
 		buddy_block_await_copy(arena, false);
 	}
 }
@@ -154,7 +154,7 @@ static int free_handle(struct buddy_client *client, u64 handle, enum buddy_wipe_
 		mode = in_contract;
 
 	buddy_handle_close(arena, entry);
-	if (entry->access && entry->access->users)
+	if (entry->sharing && entry->sharing->users)
 		close_shared_and_unlock(arena, entry, mode, start_ns);
 	else
 		retire_and_unlock(arena, entry, handle, mode, start_ns);

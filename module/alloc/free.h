@@ -5,8 +5,8 @@
 #include "types.h"
 
 int buddy_free(struct buddy_client *client, u64 handle, bool defer);
-struct buddy_access *buddy_use(struct buddy_client *client, u64 handle);
-void buddy_unuse(struct buddy_access *access);
+struct buddy_sharing *buddy_use(struct buddy_client *client, u64 handle);
+void buddy_unuse(struct buddy_sharing *sharing);
 void buddy_client_close(struct buddy_client *client);
 
 #endif

@@ -52,7 +52,7 @@ static int compare_urgency(const void *request, const struct rb_node *node)
 
 static int prio_of(const struct buddy_request *request)
 {
-	return request ? request->prio : BUDDY_PRIO_NOBODY;
+	return request ? request->prio : BUDDY_PRIO_NONE;
 }
 
 static void set_stage(struct buddy_request *request, enum buddy_stage stage)
@@ -67,7 +67,7 @@ static void set_stage(struct buddy_request *request, enum buddy_stage stage)
 }
 
 /* The tender works for every request, and the mover for those in line and the one that it has. */
-static void lend_priorities(struct buddy_arena *arena)
+static void pass_priorities_on(struct buddy_arena *arena)
 {
 	struct buddy_queue *queue = &arena->queue;
 	struct buddy_request *first = buddy_line_next(queue);
@@ -109,7 +109,7 @@ static void lock_queue(struct buddy_arena *arena)
 static void unlock_queue(struct buddy_arena *arena)
 {
 	rt_mutex_unlock(&arena->queue.lock);
-	want_for_lock(arena, BUDDY_PRIO_NOBODY);
+	want_for_lock(arena, BUDDY_PRIO_NONE);
 }
 
 /**
@@ -194,10 +194,10 @@ static void dequeue(struct buddy_request *request, struct buddy_client *to_signa
 	buddy_event_signal(to_signal);
 
 	if (request == arena->queue.turn)
-		buddy_spoil_plan(arena);
+		buddy_plan_cancel(arena);
 	if (!arena->queue.length)
-		buddy_wipes_demand(arena, 0, BUDDY_PRIO_NOBODY);
-	lend_priorities(arena);
+		buddy_wipes_demand(arena, 0, BUDDY_PRIO_NONE);
+	pass_priorities_on(arena);
 	buddy_request_put(request);
 }
 
@@ -346,7 +346,7 @@ static void enqueue(struct buddy_arena *arena, struct buddy_request *request)
 	buddy_line_join(request);
 	route(request, &supply, request->want.since);
 	kref_get(&request->ref);
-	lend_priorities(arena);
+	pass_priorities_on(arena);
 	buddy_worker_wake(&arena->queue.worker);
 }
 
@@ -461,7 +461,7 @@ struct buddy_request *buddy_queue_begin_turn(struct buddy_arena *arena)
 		request->last_turn = ++queue->nr_turns;
 		request->account->line.last_turn = queue->nr_turns;
 		queue->turn = request;
-		WRITE_ONCE(arena->mover.spoiled, false);
+		WRITE_ONCE(arena->mover.cancelled, false);
 		/* The others in line may be better off with wipes meanwhile. */
 		if (queue->length > 1)
 			buddy_worker_wake(&queue->worker);
@@ -496,7 +496,7 @@ void buddy_queue_end_turn(struct buddy_request *request, enum buddy_stage next)
 	}
 	if (arena->queue.length)
 		buddy_worker_wake(&arena->queue.worker);
-	lend_priorities(arena);
+	pass_priorities_on(arena);
 	unlock_queue(arena);
 	buddy_request_put(request);
 }
@@ -535,7 +535,7 @@ static bool tend_request(struct buddy_request *request, struct pass *pass)
 
 	in_line = request->stage == BUDDY_IN_LINE;
 	if (in_line && turn && urgency(request) < urgency(turn)) {
-		buddy_spoil_plan(arena);
+		buddy_plan_cancel(arena);
 		turn = NULL;
 	}
 	if (!pass->wipes_wanted && supply.wiping &&
@@ -552,7 +552,7 @@ static bool tend_request(struct buddy_request *request, struct pass *pass)
 /* Returns when to look again. */
 static ktime_t tend_queue(struct buddy_arena *arena)
 {
-	struct pass pass = { ktime_get(), KTIME_MAX, BUDDY_PRIO_NOBODY };
+	struct pass pass = { ktime_get(), KTIME_MAX, BUDDY_PRIO_NONE };
 	struct buddy_queue *queue = &arena->queue;
 	struct rb_node *node, *next;
 	u32 looks = LOOKS_PER_WAKE;
@@ -578,14 +578,14 @@ static ktime_t tend_queue(struct buddy_arena *arena)
 	queue->next_pass = pass.next_look;
 
 	buddy_wipes_demand(arena, pass.wipes_wanted, pass.wipes_prio);
-	lend_priorities(arena);
+	pass_priorities_on(arena);
 	if (!queue->turn && !hlist_empty(&queue->lines))
 		buddy_worker_wake(&arena->mover.worker);
 	rt_mutex_unlock(&queue->lock);
 	return pass.next_look;
 }
 
-int buddy_queue_run(void *data)
+int buddy_tender_run(void *data)
 {
 	struct buddy_arena *arena = data;
 

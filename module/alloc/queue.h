@@ -104,6 +104,6 @@ int buddy_queue_cancel(struct buddy_client *client, u64 handle);
 struct buddy_request *buddy_queue_begin_turn(struct buddy_arena *arena);
 void buddy_queue_end_turn(struct buddy_request *request, enum buddy_stage next);
 void buddy_queue_init(struct buddy_arena *arena);
-int buddy_queue_run(void *data);
+int buddy_tender_run(void *data);
 
 #endif

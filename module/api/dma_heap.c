@@ -105,6 +105,6 @@ long buddy_heap_ioctl(struct buddy_client *client, unsigned int cmd, void __user
 	if (args.fd || args.heap_flags || (args.fd_flags & ~DMA_HEAP_VALID_FD_FLAGS))
 		return -EINVAL;
 
-	return buddy_reply_with_fd(alloc_buffer(client, args.len, args.fd_flags), args.fd_flags,
+	return buddy_give_dmabuf_fd(alloc_buffer(client, args.len, args.fd_flags), args.fd_flags,
 				   (s32 *)&args.fd, uarg, &args, size);
 }

@@ -22,39 +22,39 @@
 BUDDY_IMPORT_DMA_BUF;
 
 struct buddy_export {
-	struct buddy_view view; /* whose access it is a user of */
-	struct inode *inode; /* owns view.mapping, and would otherwise go before our release */
+	struct buddy_mappable mappable; /* whose sharing it is a user of */
+	struct inode *inode; /* owns mappable.mapping, and would otherwise go before our release */
 	u32 map_flags;
-	u32 cpu_writers; /* its part of the access's, under that one's lock */
+	u32 cpu_writers; /* its part of the sharing's, under that one's lock */
 };
 
 /* One dma_buf_map_attachment(). */
 struct buddy_attachment {
 	struct list_head
-		link; /* in the access's list, so that any of the block's dma-bufs syncs it */
+		link; /* in the sharing's list, so that any of the block's dma-bufs syncs it */
 	struct buddy_device_map map;
 };
 
-static struct buddy_access *access_of(struct dma_buf *dmabuf)
+static struct buddy_sharing *sharing_of(struct dma_buf *dmabuf)
 {
-	return ((struct buddy_export *)dmabuf->priv)->view.access;
+	return ((struct buddy_export *)dmabuf->priv)->mappable.sharing;
 }
 
 /* Keep the block in place until let_go(), and say where that is. */
-static int keep_still(struct buddy_access *access, bool for_device, u32 *offset)
+static int keep_still(struct buddy_sharing *sharing, bool for_device, u32 *offset)
 {
-	struct buddy_arena *arena = access->arena;
+	struct buddy_arena *arena = sharing->arena;
 	struct buddy_block *block;
 	int err;
 
 	spin_lock(&arena->lock);
 	/* The dma-buf core warns if ->vmap() fails, so no signal ends that wait. */
-	err = buddy_access_settle(access, for_device);
+	err = buddy_sharing_settle(sharing, for_device);
 	if (!err) {
-		block = access->block;
-		access->nr_attached++;
+		block = sharing->block;
+		sharing->nr_attached++;
 		/* Some drivers attach only to learn the address, and then give that to hardware. */
-		access->was_attached |= for_device && !arena->tunables.heap_movable;
+		sharing->was_attached |= for_device && !arena->tunables.heap_movable;
 		/* The importer may write, and may keep references to the pages. */
 		block->mapped = buddy_has_pages(&arena->memory);
 		block->written = true;
@@ -65,18 +65,18 @@ static int keep_still(struct buddy_access *access, bool for_device, u32 *offset)
 	return err;
 }
 
-static void let_go(struct buddy_access *access)
+static void let_go(struct buddy_sharing *sharing)
 {
-	spin_lock(&access->arena->lock);
-	access->nr_attached--;
-	buddy_block_update(access->arena, access->block);
-	spin_unlock(&access->arena->lock);
+	spin_lock(&sharing->arena->lock);
+	sharing->nr_attached--;
+	buddy_block_update(sharing->arena, sharing->block);
+	spin_unlock(&sharing->arena->lock);
 }
 
 static int export_attach(struct dma_buf *dmabuf, struct dma_buf_attachment *attachment)
 {
 	u32 offset = 0;
-	int err = keep_still(access_of(dmabuf), true, &offset);
+	int err = keep_still(sharing_of(dmabuf), true, &offset);
 
 	attachment->priv = (void *)(unsigned long)offset;
 	return err;
@@ -84,7 +84,7 @@ static int export_attach(struct dma_buf *dmabuf, struct dma_buf_attachment *atta
 
 static void export_detach(struct dma_buf *dmabuf, struct dma_buf_attachment *attachment)
 {
-	let_go(access_of(dmabuf));
+	let_go(sharing_of(dmabuf));
 }
 
 static void explain_unmappable(struct buddy_arena *arena, struct ba_range range, struct device *dev,
@@ -115,15 +115,15 @@ static void explain_unmappable(struct buddy_arena *arena, struct ba_range range,
  * Only the contents can tell whether the CPU has written to a block since its last sync. That matters
  * only beside a bounce buffer, which is small and is copied at each sync anyway. Returns 0 with none.
  */
-static u64 digest_if_bounced(struct buddy_access *access, struct ba_range range)
+static u64 digest_if_bounced(struct buddy_sharing *sharing, struct ba_range range)
 {
 	static const siphash_key_t key;
 	struct buddy_attachment *mapped;
 
-	lockdep_assert_held(&access->lock);
-	list_for_each_entry(mapped, &access->attachments, link)
+	lockdep_assert_held(&sharing->lock);
+	list_for_each_entry(mapped, &sharing->attachments, link)
 		if (mapped->map.bounced)
-			return siphash(buddy_vaddr(&access->arena->memory, range.offset),
+			return siphash(buddy_vaddr(&sharing->arena->memory, range.offset),
 				       mapped->map.sgt.sgl->length, &key);
 	return 0;
 }
@@ -132,27 +132,27 @@ static struct sg_table *export_map(struct dma_buf_attachment *attachment,
 				   enum dma_data_direction direction)
 {
 	struct buddy_export *export = attachment->dmabuf->priv;
-	struct ba_range range = { (unsigned long)attachment->priv, export->view.pages };
+	struct ba_range range = { (unsigned long)attachment->priv, export->mappable.pages };
 	struct buddy_attachment *mapped = kzalloc(sizeof(*mapped), GFP_KERNEL);
-	struct buddy_access *access = export->view.access;
+	struct buddy_sharing *sharing = export->mappable.sharing;
 	int err;
 
 	if (!mapped)
 		return ERR_PTR(-ENOMEM);
 
-	err = buddy_device_map(&mapped->map, &access->arena->memory, range, attachment->dev,
+	err = buddy_device_map(&mapped->map, &sharing->arena->memory, range, attachment->dev,
 			       direction);
 	if (err) {
-		explain_unmappable(access->arena, range, attachment->dev, err);
+		explain_unmappable(sharing->arena, range, attachment->dev, err);
 		kfree(mapped);
 		return ERR_PTR(err);
 	}
 
-	rt_mutex_lock(&access->lock);
-	list_add_tail(&mapped->link, &access->attachments);
+	rt_mutex_lock(&sharing->lock);
+	list_add_tail(&mapped->link, &sharing->attachments);
 	if (mapped->map.bounced)
-		access->synced_digest = digest_if_bounced(access, range);
-	rt_mutex_unlock(&access->lock);
+		sharing->synced_digest = digest_if_bounced(sharing, range);
+	rt_mutex_unlock(&sharing->lock);
 	return &mapped->map.sgt;
 }
 
@@ -160,13 +160,13 @@ static void export_unmap(struct dma_buf_attachment *attachment, struct sg_table 
 			 enum dma_data_direction direction)
 {
 	struct buddy_attachment *mapped = container_of(sgt, struct buddy_attachment, map.sgt);
-	struct buddy_access *access = access_of(attachment->dmabuf);
+	struct buddy_sharing *sharing = sharing_of(attachment->dmabuf);
 
-	rt_mutex_lock(&access->lock);
+	rt_mutex_lock(&sharing->lock);
 	list_del(&mapped->link);
 	/* Inside a bracket the CPU has fetched the device's data, and may have changed it. */
-	buddy_device_unmap(&mapped->map, !access->cpu_writers);
-	rt_mutex_unlock(&access->lock);
+	buddy_device_unmap(&mapped->map, !sharing->cpu_writers);
+	rt_mutex_unlock(&sharing->lock);
 	kfree(mapped);
 }
 
@@ -177,21 +177,21 @@ static void export_unmap(struct dma_buf_attachment *attachment, struct sg_table 
 static void sync_block(struct buddy_export *export, struct ba_range range,
 		       enum dma_data_direction direction, bool for_cpu, bool caches_only)
 {
-	struct buddy_access *access = export->view.access;
-	const struct buddy_memory *memory = &access->arena->memory;
-	u64 bytes = buddy_bytes(export->view.pages);
+	struct buddy_sharing *sharing = export->mappable.sharing;
+	const struct buddy_memory *memory = &sharing->arena->memory;
+	u64 bytes = buddy_bytes(export->mappable.pages);
 	struct buddy_attachment *mapped;
 
-	lockdep_assert_held(&access->lock);
-	list_for_each_entry(mapped, &access->attachments, link)
+	lockdep_assert_held(&sharing->lock);
+	list_for_each_entry(mapped, &sharing->attachments, link)
 		if (!caches_only || !mapped->map.bounced)
 			buddy_device_sync(&mapped->map, direction, for_cpu);
 	if (!caches_only)
-		access->synced_digest = digest_if_bounced(access, range);
+		sharing->synced_digest = digest_if_bounced(sharing, range);
 
-	if (buddy_has_pages(memory) && buddy_bindings_sync(access, 0, bytes, for_cpu))
+	if (buddy_has_pages(memory) && buddy_bindings_sync(sharing, 0, bytes, for_cpu))
 		return;
-	if (list_empty(&access->attachments))
+	if (list_empty(&sharing->attachments))
 		buddy_memory_sync(memory, buddy_bytes(range.offset), bytes, direction, for_cpu);
 }
 
@@ -204,7 +204,7 @@ static int lock_after_fences(struct dma_buf *dmabuf, bool write, struct ba_range
 	long left = dma_resv_wait_timeout(dmabuf->resv, dma_resv_usage_rw(write), true,
 					  MAX_SCHEDULE_TIMEOUT);
 
-	return left < 0 ? left : buddy_access_lock(access_of(dmabuf), range);
+	return left < 0 ? left : buddy_sharing_lock(sharing_of(dmabuf), range);
 }
 
 /*
@@ -216,7 +216,7 @@ static int lock_after_fences(struct dma_buf *dmabuf, bool write, struct ba_range
 static int export_begin_cpu_access(struct dma_buf *dmabuf, enum dma_data_direction direction)
 {
 	struct buddy_export *export = dmabuf->priv;
-	struct buddy_access *access = export->view.access;
+	struct buddy_sharing *sharing = export->mappable.sharing;
 	struct ba_range range;
 	bool cpu_wrote;
 	int err = lock_after_fences(dmabuf, direction != DMA_FROM_DEVICE, &range);
@@ -226,98 +226,98 @@ static int export_begin_cpu_access(struct dma_buf *dmabuf, enum dma_data_directi
 
 	/* Writing back a cache is harmless if it is clean, but a bounce buffer is copied whole. */
 	cpu_wrote =
-		access->cpu_writers || (direction == DMA_TO_DEVICE &&
-					access->synced_digest != digest_if_bounced(access, range));
-	if (access->cpu_writers || direction == DMA_TO_DEVICE || list_empty(&access->attachments))
+		sharing->cpu_writers || (direction == DMA_TO_DEVICE &&
+					sharing->synced_digest != digest_if_bounced(sharing, range));
+	if (sharing->cpu_writers || direction == DMA_TO_DEVICE || list_empty(&sharing->attachments))
 		sync_block(export, range, DMA_BIDIRECTIONAL, false, true);
 	sync_block(export, range, DMA_BIDIRECTIONAL, true, cpu_wrote);
 
-	if (direction != DMA_FROM_DEVICE && access->cpu_writers < U32_MAX) {
+	if (direction != DMA_FROM_DEVICE && sharing->cpu_writers < U32_MAX) {
 		export->cpu_writers++;
-		access->cpu_writers++;
+		sharing->cpu_writers++;
 	}
-	rt_mutex_unlock(&access->lock);
+	rt_mutex_unlock(&sharing->lock);
 	return 0;
 }
 
 static int export_end_cpu_access(struct dma_buf *dmabuf, enum dma_data_direction direction)
 {
 	struct buddy_export *export = dmabuf->priv;
-	struct buddy_access *access = export->view.access;
+	struct buddy_sharing *sharing = export->mappable.sharing;
 	struct ba_range range;
-	int err = buddy_access_lock(access, &range);
+	int err = buddy_sharing_lock(sharing, &range);
 
 	if (err)
 		return err;
 
 	/* After a read there is nothing to write back, unless another bracket is writing. */
 	sync_block(export, range,
-		   direction == DMA_FROM_DEVICE && !access->cpu_writers ? DMA_FROM_DEVICE :
+		   direction == DMA_FROM_DEVICE && !sharing->cpu_writers ? DMA_FROM_DEVICE :
 									  DMA_BIDIRECTIONAL,
 		   false, false);
 	if (direction != DMA_FROM_DEVICE && export->cpu_writers) {
 		export->cpu_writers--;
-		access->cpu_writers--;
+		sharing->cpu_writers--;
 	}
-	rt_mutex_unlock(&access->lock);
+	rt_mutex_unlock(&sharing->lock);
 	return 0;
 }
 
 static const struct vm_operations_struct export_vm_ops = {
-	.open = buddy_view_open,
-	.access = buddy_view_access,
-	BUDDY_VIEW_FAULTS,
+	.open = buddy_mappable_open,
+	.access = buddy_mappable_peek,
+	BUDDY_MAPPABLE_FAULTS,
 };
 
 static int export_mmap(struct dma_buf *dmabuf, struct vm_area_struct *vma)
 {
 	struct buddy_mapping mapping = buddy_mapping_of_vma(vma);
 	struct buddy_export *export = dmabuf->priv;
-	int err = buddy_view_prepare(&export->view, &mapping, export->map_flags);
+	int err = buddy_mappable_prepare(&export->mappable, &mapping, export->map_flags);
 
 	if (err)
 		return err;
 
 	buddy_mapping_to_vma(&mapping, vma);
-	vma->vm_private_data = &export->view;
+	vma->vm_private_data = &export->mappable;
 	vma->vm_ops = &export_vm_ops;
 	return 0;
 }
 
 static int export_vmap(struct dma_buf *dmabuf, struct iosys_map *map)
 {
-	struct buddy_access *access = access_of(dmabuf);
+	struct buddy_sharing *sharing = sharing_of(dmabuf);
 	u32 offset;
-	int err = keep_still(access, false, &offset);
+	int err = keep_still(sharing, false, &offset);
 
 	if (!err)
-		iosys_map_set_vaddr(map, buddy_vaddr(&access->arena->memory, offset));
+		iosys_map_set_vaddr(map, buddy_vaddr(&sharing->arena->memory, offset));
 	return err;
 }
 
 static void export_vunmap(struct dma_buf *dmabuf, struct iosys_map *map)
 {
-	let_go(access_of(dmabuf));
+	let_go(sharing_of(dmabuf));
 }
 
 static void export_release(struct dma_buf *dmabuf)
 {
 	struct buddy_export *export = dmabuf->priv;
-	struct buddy_access *access = export->view.access;
-	struct buddy_arena *arena = access->arena;
+	struct buddy_sharing *sharing = export->mappable.sharing;
+	struct buddy_arena *arena = sharing->arena;
 
-	rt_mutex_lock(&access->lock);
-	buddy_view_revoke(&export->view);
-	access->cpu_writers -= export->cpu_writers;
-	rt_mutex_unlock(&access->lock);
+	rt_mutex_lock(&sharing->lock);
+	buddy_mappable_revoke(&export->mappable);
+	sharing->cpu_writers -= export->cpu_writers;
+	rt_mutex_unlock(&sharing->lock);
 
 	spin_lock(&arena->lock);
-	access->nr_exports--;
-	if (access->heap_buffer == dmabuf)
-		access->heap_buffer = NULL;
+	sharing->nr_exports--;
+	if (sharing->heap_buffer == dmabuf)
+		sharing->heap_buffer = NULL;
 	spin_unlock(&arena->lock);
 
-	buddy_unuse(access);
+	buddy_unuse(sharing);
 	iput(export->inode);
 	kfree(export);
 	buddy_arena_unref(arena);
@@ -336,26 +336,26 @@ static const struct dma_buf_ops export_ops = {
 	.release = export_release,
 };
 
-static void open_view(struct buddy_export *export, struct dma_buf *dmabuf, bool heap_buffer)
+static void open_mappable(struct buddy_export *export, struct dma_buf *dmabuf, bool heap_buffer)
 {
-	struct buddy_access *access = export->view.access;
-	struct buddy_arena *arena = access->arena;
+	struct buddy_sharing *sharing = export->mappable.sharing;
+	struct buddy_arena *arena = sharing->arena;
 
 	export->inode = file_inode(dmabuf->file);
-	export->view.mapping = dmabuf->file->f_mapping;
+	export->mappable.mapping = dmabuf->file->f_mapping;
 	ihold(export->inode);
 	kref_get(&arena->ref);
 
-	rt_mutex_lock(&access->lock);
-	hlist_add_head(&export->view.link, &access->views);
-	rt_mutex_unlock(&access->lock);
+	rt_mutex_lock(&sharing->lock);
+	hlist_add_head(&export->mappable.link, &sharing->mappables);
+	rt_mutex_unlock(&sharing->lock);
 
 	spin_lock(&arena->lock);
-	access->nr_exports++;
+	sharing->nr_exports++;
 	if (heap_buffer) {
-		access->heap_buffer = dmabuf;
-		access->tail = access->block->range.granules - export->view.pages;
-		access->pid = get_pid(task_tgid(current));
+		sharing->heap_buffer = dmabuf;
+		sharing->tail = sharing->block->range.granules - export->mappable.pages;
+		sharing->pid = get_pid(task_tgid(current));
 	}
 	spin_unlock(&arena->lock);
 }
@@ -366,28 +366,28 @@ static struct dma_buf *export_block(struct buddy_client *client, u64 handle, u32
 {
 	struct buddy_export *export = kzalloc(sizeof(*export), GFP_KERNEL_ACCOUNT);
 	DEFINE_DMA_BUF_EXPORT_INFO(info);
-	struct buddy_access *access;
+	struct buddy_sharing *sharing;
 	struct dma_buf *dmabuf;
 	u32 pages;
 
 	if (!export)
 		return ERR_PTR(-ENOMEM);
 
-	access = buddy_use(client, handle);
-	if (IS_ERR(access)) {
-		dmabuf = ERR_CAST(access);
+	sharing = buddy_use(client, handle);
+	if (IS_ERR(sharing)) {
+		dmabuf = ERR_CAST(sharing);
 		goto free_export;
 	}
 
 	spin_lock(&client->arena->lock);
-	pages = access->block->range.granules;
+	pages = sharing->block->range.granules;
 	spin_unlock(&client->arena->lock);
 	if (request) {
 		pages = min_t(u64, DIV_ROUND_UP_ULL(request->size, PAGE_SIZE), pages);
 		if (request->flags & BUDDY_ARENA_ALLOC_HUGE)
 			export->map_flags = BUDDY_ARENA_MAP_HUGE;
 	}
-	buddy_view_init(&export->view, access, 0, pages);
+	buddy_mappable_init(&export->mappable, sharing, 0, pages);
 
 	info.ops = &export_ops;
 	info.size = buddy_bytes(pages);
@@ -395,11 +395,11 @@ static struct dma_buf *export_block(struct buddy_client *client, u64 handle, u32
 	info.priv = export;
 	dmabuf = dma_buf_export(&info);
 	if (!IS_ERR(dmabuf)) {
-		open_view(export, dmabuf, request);
+		open_mappable(export, dmabuf, request);
 		return dmabuf;
 	}
 
-	buddy_unuse(access);
+	buddy_unuse(sharing);
 free_export:
 	kfree(export);
 	return dmabuf;

@@ -32,8 +32,8 @@ static void describe(struct buddy_client *client, struct buddy_block *entry,
 		.phys = buddy_phys(client, block->range.offset),
 		.pins = entry->pins,
 	};
-	if (block->access)
-		strscpy(args->name, block->access->name, sizeof(args->name));
+	if (block->sharing)
+		strscpy(args->name, block->sharing->name, sizeof(args->name));
 }
 
 /**
@@ -55,7 +55,7 @@ int buddy_pin(struct buddy_client *client, struct buddy_arena_block *args, int p
 	do {
 		entry = buddy_block_find(client, args->handle);
 		err = PTR_ERR_OR_ZERO(entry);
-	} while (!err && entry->step == BUDDY_MOVING &&
+	} while (!err && entry->move_state == BUDDY_MOVING &&
 		 !(err = buddy_block_await_copy(arena, true)));
 
 	if (!err) {
@@ -68,15 +68,15 @@ int buddy_pin(struct buddy_client *client, struct buddy_arena_block *args, int p
 
 int buddy_set_name(struct buddy_client *client, u64 handle, const char *name)
 {
-	struct buddy_access *access = buddy_access_get(client, handle);
+	struct buddy_sharing *sharing = buddy_sharing_get(client, handle);
 
-	if (IS_ERR(access))
-		return PTR_ERR(access);
+	if (IS_ERR(sharing))
+		return PTR_ERR(sharing);
 
 	spin_lock(&client->arena->lock);
-	strscpy(access->name, name, sizeof(access->name));
+	strscpy(sharing->name, name, sizeof(sharing->name));
 	spin_unlock(&client->arena->lock);
-	buddy_access_put(access);
+	buddy_sharing_put(sharing);
 	return 0;
 }
 
@@ -92,7 +92,7 @@ static int check_span(struct buddy_client *client, const struct buddy_arena_sync
 	if (!err) {
 		bytes = buddy_bytes(buddy_block_of(entry)->range.granules);
 		err = args->start > bytes || args->bytes > bytes - args->start ? -ENXIO : 0;
-		*bound = entry->access && entry->access->nr_bindings;
+		*bound = entry->sharing && entry->sharing->nr_bindings;
 	}
 	spin_unlock(&client->arena->lock);
 	return err;
@@ -103,14 +103,14 @@ static int check_span(struct buddy_client *client, const struct buddy_arena_sync
  * @client: the caller
  * @args: checked, but for the handle and the span
  *
- * Context: may sleep, killably, until a copy of the block has ended. Takes access->lock.
+ * Context: may sleep, killably, until a copy of the block has ended. Takes sharing->lock.
  * Return: 0 or a negative errno.
  */
 int buddy_sync(struct buddy_client *client, const struct buddy_arena_sync *args)
 {
 	bool for_cpu = args->target == BUDDY_ARENA_SYNC_FOR_CPU, bound;
 	const struct buddy_memory *memory = &client->arena->memory;
-	struct buddy_access *access;
+	struct buddy_sharing *sharing;
 	struct ba_range range;
 	int err;
 
@@ -124,18 +124,18 @@ int buddy_sync(struct buddy_client *client, const struct buddy_arena_sync *args)
 		return 0;
 	}
 
-	access = buddy_access_get(client, args->handle);
-	if (IS_ERR(access))
-		return PTR_ERR(access);
+	sharing = buddy_sharing_get(client, args->handle);
+	if (IS_ERR(sharing))
+		return PTR_ERR(sharing);
 
-	err = buddy_access_lock(access, &range);
+	err = buddy_sharing_lock(sharing, &range);
 	if (!err) {
-		if (!buddy_bindings_sync(access, args->start, args->bytes, for_cpu))
+		if (!buddy_bindings_sync(sharing, args->start, args->bytes, for_cpu))
 			buddy_memory_sync(memory, buddy_bytes(range.offset) + args->start,
 					  args->bytes, DMA_BIDIRECTIONAL, for_cpu);
-		rt_mutex_unlock(&access->lock);
+		rt_mutex_unlock(&sharing->lock);
 	}
-	buddy_access_put(access);
+	buddy_sharing_put(sharing);
 	return err;
 }
 
@@ -149,26 +149,26 @@ int buddy_sync(struct buddy_client *client, const struct buddy_arena_sync *args)
  */
 int buddy_bind(struct buddy_client *client, struct buddy_arena_bind *args)
 {
-	struct buddy_access *access = buddy_use(client, args->handle);
+	struct buddy_sharing *sharing = buddy_use(client, args->handle);
 	int err;
 
-	if (IS_ERR(access))
-		return PTR_ERR(access);
+	if (IS_ERR(sharing))
+		return PTR_ERR(sharing);
 
-	err = buddy_binding_add(client, access, args);
-	buddy_unuse(access);
+	err = buddy_binding_add(client, sharing, args);
+	buddy_unuse(sharing);
 	return err;
 }
 
 int buddy_unbind(struct buddy_client *client, const struct buddy_arena_bind *args)
 {
-	struct buddy_access *access = buddy_access_get(client, args->handle);
+	struct buddy_sharing *sharing = buddy_sharing_get(client, args->handle);
 	int err;
 
-	if (IS_ERR(access))
-		return PTR_ERR(access);
+	if (IS_ERR(sharing))
+		return PTR_ERR(sharing);
 
-	err = buddy_binding_remove(access, args->handle, args->device);
-	buddy_access_put(access);
+	err = buddy_binding_remove(sharing, args->handle, args->device);
+	buddy_sharing_put(sharing);
 	return err;
 }

@@ -86,7 +86,7 @@ static long ioctl_map(struct buddy_client *client, void __user *uarg)
 	if (args.reserved)
 		return -EINVAL;
 
-	err = buddy_aperture_open(client, &args);
+	err = buddy_mmap_offset_open(client, &args);
 	if (err)
 		return err;
 	return copy_to_user(uarg, &args, sizeof(args)) ? -EFAULT : 0;
@@ -205,7 +205,7 @@ static long ioctl_export(struct file *file, void __user *uarg)
 		return -EACCES;
 
 	dmabuf = buddy_export(client, args.handle, args.fd_flags);
-	return buddy_reply_with_fd(dmabuf, args.fd_flags, &args.fd, uarg, &args, sizeof(args));
+	return buddy_give_dmabuf_fd(dmabuf, args.fd_flags, &args.fd, uarg, &args, sizeof(args));
 }
 
 static long ioctl_list(struct buddy_client *client, void __user *uarg,

@@ -9,35 +9,35 @@
 #include "block.h"
 #include "list.h"
 
-static void describe_heap_buffer(const struct buddy_access *access, struct buddy_arena_entry *entry)
+static void describe_heap_buffer(const struct buddy_sharing *sharing, struct buddy_arena_entry *entry)
 {
-	struct dma_buf *dmabuf = access->heap_buffer;
+	struct dma_buf *dmabuf = sharing->heap_buffer;
 
 	entry->flags |= BUDDY_ARENA_ENTRY_DMA_HEAP;
-	entry->pid = pid_vnr(access->pid);
+	entry->pid = pid_vnr(sharing->pid);
 	spin_lock(&dmabuf->name_lock);
 	if (dmabuf->name && !*entry->name)
 		strscpy(entry->name, dmabuf->name, sizeof(entry->name));
 	spin_unlock(&dmabuf->name_lock);
 }
 
-static void describe_access(const struct buddy_block *block, struct buddy_arena_entry *entry)
+static void describe_sharing(const struct buddy_block *block, struct buddy_arena_entry *entry)
 {
-	const struct buddy_access *access = block->access;
+	const struct buddy_sharing *sharing = block->sharing;
 
-	strscpy(entry->name, access->name, sizeof(entry->name));
-	if (access->nr_exports)
+	strscpy(entry->name, sharing->name, sizeof(entry->name));
+	if (sharing->nr_exports)
 		entry->flags |= BUDDY_ARENA_ENTRY_EXPORTED;
-	if (access->nr_attached)
+	if (sharing->nr_attached)
 		entry->flags |= BUDDY_ARENA_ENTRY_ATTACHED;
-	if (access->was_attached && !block->open)
+	if (sharing->was_attached && !block->open)
 		entry->flags |= BUDDY_ARENA_ENTRY_WAS_ATTACHED;
-	if (access->nr_bindings)
+	if (sharing->nr_bindings)
 		entry->flags |= BUDDY_ARENA_ENTRY_BOUND;
-	if (access->published)
+	if (sharing->published)
 		entry->flags |= BUDDY_ARENA_ENTRY_PUBLISHED;
-	if (access->heap_buffer)
-		describe_heap_buffer(access, entry);
+	if (sharing->heap_buffer)
+		describe_heap_buffer(sharing, entry);
 }
 
 static void describe(const struct buddy_block *block, struct buddy_arena_entry *entry)
@@ -65,8 +65,8 @@ static void describe(const struct buddy_block *block, struct buddy_arena_entry *
 		entry->flags |= BUDDY_ARENA_ENTRY_PINS;
 	if (block->mobility == BUDDY_ARENA_ASK && block->open && owner->silent)
 		entry->flags |= BUDDY_ARENA_ENTRY_SILENT;
-	if (block->access)
-		describe_access(block, entry);
+	if (block->sharing)
+		describe_sharing(block, entry);
 }
 
 static bool read_entry(struct buddy_client *client, const struct buddy_block *block, bool all,

@@ -8,103 +8,103 @@
 #include "mmap.h"
 #include "populate.h"
 
-static struct buddy_aperture *vma_aperture(struct vm_area_struct *vma)
+static struct buddy_mmap_offset *vma_mmap_offset(struct vm_area_struct *vma)
 {
-	return container_of(vma->vm_private_data, struct buddy_aperture, view);
+	return container_of(vma->vm_private_data, struct buddy_mmap_offset, mappable);
 }
 
 /* The mapping takes over a reference. Returns its private data. */
-static struct buddy_view *add_mapping(struct buddy_aperture *aperture, struct mm_struct *mm)
+static struct buddy_mappable *add_mapping(struct buddy_mmap_offset *mmap_offset, struct mm_struct *mm)
 {
-	if (aperture->in_contract)
-		buddy_mapper_add(aperture->view.access, mm);
-	return &aperture->view;
+	if (mmap_offset->in_contract)
+		buddy_mapper_add(mmap_offset->mappable.sharing, mm);
+	return &mmap_offset->mappable;
 }
 
-static void aperture_vm_open(struct vm_area_struct *vma)
+static void mmap_offset_vm_open(struct vm_area_struct *vma)
 {
-	kref_get(&vma_aperture(vma)->ref);
-	add_mapping(vma_aperture(vma), vma->vm_mm);
-	buddy_view_open(vma);
+	kref_get(&vma_mmap_offset(vma)->ref);
+	add_mapping(vma_mmap_offset(vma), vma->vm_mm);
+	buddy_mappable_open(vma);
 }
 
-static void aperture_vm_close(struct vm_area_struct *vma)
+static void mmap_offset_vm_close(struct vm_area_struct *vma)
 {
-	struct buddy_aperture *aperture = vma_aperture(vma);
+	struct buddy_mmap_offset *mmap_offset = vma_mmap_offset(vma);
 
 	/* A mapping can fail between ->mmap_prepare() and ->mapped(). */
 	if (!vma->vm_private_data)
 		return;
 
-	if (aperture->in_contract)
-		buddy_mapper_remove(aperture->view.access, vma->vm_mm);
-	buddy_aperture_put(aperture);
+	if (mmap_offset->in_contract)
+		buddy_mapper_remove(mmap_offset->mappable.sharing, vma->vm_mm);
+	buddy_mmap_offset_put(mmap_offset);
 }
 
 #if BUDDY_MMAP_PREPARE
-static int aperture_vm_mapped(unsigned long start, unsigned long end, pgoff_t pgoff,
+static int mmap_offset_vm_mapped(unsigned long start, unsigned long end, pgoff_t pgoff,
 			      const struct file *file, void **private_data)
 {
-	struct buddy_aperture *aperture = buddy_aperture_get(file->private_data, pgoff);
+	struct buddy_mmap_offset *mmap_offset = buddy_mmap_offset_get(file->private_data, pgoff);
 
-	if (!aperture)
+	if (!mmap_offset)
 		return -ENXIO;
-	*private_data = add_mapping(aperture, current->mm);
+	*private_data = add_mapping(mmap_offset, current->mm);
 	return 0;
 }
 #endif
 
-static const struct vm_operations_struct aperture_vm_ops = {
-	.open = aperture_vm_open,
-	.close = aperture_vm_close,
+static const struct vm_operations_struct mmap_offset_vm_ops = {
+	.open = mmap_offset_vm_open,
+	.close = mmap_offset_vm_close,
 #if BUDDY_MMAP_PREPARE
-	.mapped = aperture_vm_mapped,
+	.mapped = mmap_offset_vm_mapped,
 #endif
-	.access = buddy_view_access,
-	BUDDY_VIEW_FAULTS,
+	.access = buddy_mappable_peek,
+	BUDDY_MAPPABLE_FAULTS,
 };
 
-/* Returns the aperture with a reference, or an error pointer. */
-static struct buddy_aperture *prepare(struct file *file, struct buddy_mapping *mapping)
+/* Returns the mmap_offset with a reference, or an error pointer. */
+static struct buddy_mmap_offset *prepare(struct file *file, struct buddy_mapping *mapping)
 {
-	struct buddy_aperture *aperture = buddy_aperture_get(file->private_data, mapping->pgoff);
+	struct buddy_mmap_offset *mmap_offset = buddy_mmap_offset_get(file->private_data, mapping->pgoff);
 	int err;
 
-	if (!aperture)
+	if (!mmap_offset)
 		return ERR_PTR(-ENXIO);
 
-	err = buddy_view_prepare(&aperture->view, mapping, READ_ONCE(aperture->flags));
+	err = buddy_mappable_prepare(&mmap_offset->mappable, mapping, READ_ONCE(mmap_offset->flags));
 	if (err)
-		buddy_aperture_put(aperture);
-	return err ? ERR_PTR(err) : aperture;
+		buddy_mmap_offset_put(mmap_offset);
+	return err ? ERR_PTR(err) : mmap_offset;
 }
 
 #if BUDDY_MMAP_PREPARE
 int buddy_mmap_prepare(struct vm_area_desc *desc)
 {
 	struct buddy_mapping mapping = buddy_mapping_of_desc(desc);
-	struct buddy_aperture *aperture = prepare(desc->file, &mapping);
+	struct buddy_mmap_offset *mmap_offset = prepare(desc->file, &mapping);
 
-	if (IS_ERR(aperture))
-		return PTR_ERR(aperture);
+	if (IS_ERR(mmap_offset))
+		return PTR_ERR(mmap_offset);
 
-	buddy_aperture_put(aperture);
+	buddy_mmap_offset_put(mmap_offset);
 	buddy_mapping_to_desc(&mapping, desc);
-	desc->vm_ops = &aperture_vm_ops;
+	desc->vm_ops = &mmap_offset_vm_ops;
 	return 0;
 }
 #else
 int buddy_mmap(struct file *file, struct vm_area_struct *vma)
 {
 	struct buddy_mapping mapping = buddy_mapping_of_vma(vma);
-	struct buddy_aperture *aperture = prepare(file, &mapping);
+	struct buddy_mmap_offset *mmap_offset = prepare(file, &mapping);
 
-	if (IS_ERR(aperture))
-		return PTR_ERR(aperture);
+	if (IS_ERR(mmap_offset))
+		return PTR_ERR(mmap_offset);
 
 	buddy_mapping_to_vma(&mapping, vma);
-	vma->vm_private_data = add_mapping(aperture, vma->vm_mm);
-	vma->vm_ops = &aperture_vm_ops;
+	vma->vm_private_data = add_mapping(mmap_offset, vma->vm_mm);
+	vma->vm_ops = &mmap_offset_vm_ops;
 	return 0;
 }
 #endif
@@ -112,20 +112,20 @@ int buddy_mmap(struct file *file, struct vm_area_struct *vma)
 /* Where in physical memory an offset of the file is, for now; or 0 if that does not matter. */
 static unsigned long pfn_to_match(struct buddy_client *client, pgoff_t pgoff)
 {
-	struct buddy_aperture *aperture = buddy_aperture_get(client, pgoff);
+	struct buddy_mmap_offset *mmap_offset = buddy_mmap_offset_get(client, pgoff);
 	struct buddy_arena *arena = client->arena;
 	struct buddy_block *block;
 	unsigned long pfn = 0;
 
-	if (!aperture)
+	if (!mmap_offset)
 		return 0;
 
 	spin_lock(&arena->lock);
-	block = aperture->view.access->block;
-	if (block && buddy_maps_huge(&arena->memory, READ_ONCE(aperture->flags)))
-		pfn = buddy_pfn(&arena->memory, block->range.offset) + pgoff - aperture->view.first;
+	block = mmap_offset->mappable.sharing->block;
+	if (block && buddy_maps_huge(&arena->memory, READ_ONCE(mmap_offset->flags)))
+		pfn = buddy_pfn(&arena->memory, block->range.offset) + pgoff - mmap_offset->mappable.first;
 	spin_unlock(&arena->lock);
-	buddy_aperture_put(aperture);
+	buddy_mmap_offset_put(mmap_offset);
 	return pfn;
 }
 

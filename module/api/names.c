@@ -13,7 +13,7 @@
 struct buddy_name {
 	struct rb_node node;
 	u32 number; /* its place in listings */
-	struct buddy_access *access; /* which it is a user of */
+	struct buddy_sharing *sharing; /* which it is a user of */
 	u64 size;
 	kuid_t uid;
 	kgid_t gid; /* invalid if no group is let in */
@@ -57,21 +57,21 @@ static bool may_open(const struct buddy_name *name)
 /* Those who open the block cannot be asked about a move, and may keep it after its name has gone. */
 static int pin_for_good(struct buddy_name *name)
 {
-	struct buddy_access *access = name->access;
-	struct buddy_arena *arena = access->arena;
+	struct buddy_sharing *sharing = name->sharing;
+	struct buddy_arena *arena = sharing->arena;
 	struct buddy_block *block;
 	int err;
 
 	spin_lock(&arena->lock);
-	err = buddy_access_settle(access, true);
-	block = access->block;
-	if (!err && access->published)
+	err = buddy_sharing_settle(sharing, true);
+	block = sharing->block;
+	if (!err && sharing->published)
 		err = -EEXIST;
 	if (!err && name->size > buddy_bytes(block->range.granules))
 		err = -ENXIO;
 	if (!err) {
 		name->size = name->size ?: buddy_bytes(block->range.granules);
-		access->published = true;
+		sharing->published = true;
 		if (!buddy_in_contract(block))
 			block->mobility = BUDDY_ARENA_PINNED;
 		buddy_block_update(arena, block);
@@ -162,22 +162,22 @@ int buddy_name_publish(struct buddy_client *client, const struct buddy_arena_pub
 	name->size = args->size;
 	name->uid = current_euid();
 	name->gid = gid;
-	name->access = buddy_use(client, args->handle);
-	err = PTR_ERR_OR_ZERO(name->access);
+	name->sharing = buddy_use(client, args->handle);
+	err = PTR_ERR_OR_ZERO(name->sharing);
 	if (err)
 		goto free_name;
 
 	/* One who was only let in must not let in others, even once the first name has gone. */
 	spin_lock(&client->arena->lock);
-	if (name->access->block->owner != client)
-		err = name->access->published ? -EEXIST : -EACCES;
+	if (name->sharing->block->owner != client)
+		err = name->sharing->published ? -EEXIST : -EACCES;
 	spin_unlock(&client->arena->lock);
 
 	err = err ?: add_name(&client->arena->names, name);
 	if (!err)
 		return 0;
 
-	buddy_unuse(name->access);
+	buddy_unuse(name->sharing);
 free_name:
 	kfree(name);
 	return err;
@@ -186,7 +186,7 @@ free_name:
 static void describe(struct buddy_client *client, const struct buddy_name *name,
 		     struct buddy_arena_named *named)
 {
-	struct ba_range range = name->access->block->range;
+	struct ba_range range = name->sharing->block->range;
 	struct user_namespace *ns = current_user_ns();
 
 	lockdep_assert_held(&client->arena->lock);
@@ -216,9 +216,9 @@ static int open_alias(struct buddy_client *client, const struct buddy_name *name
 		return -ENFILE;
 
 	alias = buddy_handle_open(arena, client, BUDDY_ALIAS, BUDDY_ARENA_PINNED, 0);
-	alias->access = name->access;
-	name->access->users++;
-	name->access->block->written |= client->sees_phys;
+	alias->sharing = name->sharing;
+	name->sharing->users++;
+	name->sharing->block->written |= client->sees_phys;
 	describe(client, name, args);
 	args->handle = alias->handle;
 	return 0;
@@ -256,12 +256,12 @@ int buddy_name_open(struct buddy_client *client, struct buddy_arena_named *args)
 
 static void end_name(struct buddy_name *name)
 {
-	struct buddy_arena *arena = name->access->arena;
+	struct buddy_arena *arena = name->sharing->arena;
 
 	spin_lock(&arena->lock);
-	name->access->published = false;
+	name->sharing->published = false;
 	spin_unlock(&arena->lock);
-	buddy_unuse(name->access);
+	buddy_unuse(name->sharing);
 	kfree(name);
 }
 

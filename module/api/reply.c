@@ -7,7 +7,7 @@
 #include "reply.h"
 
 /**
- * buddy_reply_with_fd() - give the caller a descriptor, and copy the ioctl's structure back
+ * buddy_give_dmabuf_fd() - give the caller a descriptor, and copy the ioctl's structure back
  * @dmabuf: whose reference this takes over, or an error pointer to pass on
  * @fd_flags: for the descriptor
  * @fd: where in @args it goes
@@ -20,7 +20,7 @@
  * Context: may sleep.
  * Return: 0 or a negative errno.
  */
-long buddy_reply_with_fd(struct dma_buf *dmabuf, u32 fd_flags, s32 *fd, void __user *uarg,
+long buddy_give_dmabuf_fd(struct dma_buf *dmabuf, u32 fd_flags, s32 *fd, void __user *uarg,
 			 const void *args, size_t size)
 {
 	if (IS_ERR(dmabuf))

@@ -6,7 +6,7 @@
 
 struct dma_buf;
 
-long buddy_reply_with_fd(struct dma_buf *dmabuf, u32 fd_flags, s32 *fd, void __user *uarg,
+long buddy_give_dmabuf_fd(struct dma_buf *dmabuf, u32 fd_flags, s32 *fd, void __user *uarg,
 			 const void *args, size_t size);
 
 #endif

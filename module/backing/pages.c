@@ -164,14 +164,14 @@ static void explain_failure(const struct search *search, int err)
 }
 
 /**
- * buddy_reserve() - take an arena's memory from the page allocator
+ * buddy_pages_take() - take an arena's memory from the page allocator
  * @memory: has its device, length and limits
  * @prefer_32_bits: try below 4 GiB first
  *
  * Context: may sleep.
  * Return: 0, or a negative errno whose reason has been logged. The memory is not zeroed.
  */
-int buddy_reserve(struct buddy_memory *memory, bool prefer_32_bits)
+int buddy_pages_take(struct buddy_memory *memory, bool prefer_32_bits)
 {
 	struct search search = { .pages = memory->pages };
 	unsigned long available = si_mem_available();

@@ -4,6 +4,6 @@
 
 #include "memory.h"
 
-int buddy_reserve(struct buddy_memory *memory, bool prefer_32_bits);
+int buddy_pages_take(struct buddy_memory *memory, bool prefer_32_bits);
 
 #endif

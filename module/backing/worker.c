@@ -47,7 +47,7 @@ int buddy_worker_start(struct buddy_worker *worker, int (*run)(void *data), void
 
 	rt_mutex_init(&worker->lock);
 	for (who = 0; who < BUDDY_NR_WAITERS; who++)
-		buddy_worker_want(worker, who, BUDDY_PRIO_NOBODY);
+		buddy_worker_want(worker, who, BUDDY_PRIO_NONE);
 	worker->prio = DEFAULT_PRIO;
 	worker->task = get_task_struct(task);
 	wake_up_process(task);
@@ -98,13 +98,13 @@ static void set_prio(struct task_struct *task, int prio)
  */
 void buddy_worker_adjust(struct buddy_worker *worker)
 {
-	int prio = BUDDY_PRIO_NOBODY, wanted;
+	int prio = BUDDY_PRIO_NONE, wanted;
 	enum buddy_waiter who;
 
 	rt_mutex_lock(&worker->lock);
 	for (who = 0; who < BUDDY_NR_WAITERS; who++)
 		prio = min(prio, READ_ONCE(worker->wanted[who]));
-	if (prio == BUDDY_PRIO_NOBODY)
+	if (prio == BUDDY_PRIO_NONE)
 		prio = DEFAULT_PRIO;
 	wanted = prio;
 	if (current == worker->task)

@@ -9,7 +9,7 @@
 
 /* Priorities are the scheduler's, in which less is more urgent, with two more at the end. */
 #define BUDDY_PRIO_IDLE MAX_PRIO
-#define BUDDY_PRIO_NOBODY (MAX_PRIO + 1)
+#define BUDDY_PRIO_NONE (MAX_PRIO + 1)
 
 /* Who waits for a worker. Each entry has one writer at a time. */
 enum buddy_waiter {

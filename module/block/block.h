@@ -26,7 +26,7 @@ void buddy_arena_changed(struct buddy_arena *arena);
 /* The entry with the memory that a handle's entry stands for. */
 static inline struct buddy_block *buddy_block_of(struct buddy_block *entry)
 {
-	return entry->state == BUDDY_ALIAS ? entry->access->block : entry;
+	return entry->state == BUDDY_ALIAS ? entry->sharing->block : entry;
 }
 
 static inline bool buddy_in_contract(const struct buddy_block *block)
@@ -48,9 +48,9 @@ static inline u64 buddy_phys(const struct buddy_client *client, u32 offset)
 }
 
 /* Have the mover drop its plan as soon as it can. */
-static inline void buddy_spoil_plan(struct buddy_arena *arena)
+static inline void buddy_plan_cancel(struct buddy_arena *arena)
 {
-	WRITE_ONCE(arena->mover.spoiled, true);
+	WRITE_ONCE(arena->mover.cancelled, true);
 	buddy_worker_wake(&arena->mover.worker);
 }
 

@@ -13,12 +13,12 @@ void buddy_client_init(struct buddy_client *client, struct buddy_arena *arena,
 	client->arena = arena;
 	client->account = account;
 	kref_init(&client->ref);
-	client->mapper_prio = BUDDY_PRIO_NOBODY;
+	client->mapper_prio = BUDDY_PRIO_NONE;
 	client->quiet = BUDDY_EMPTY_CHAIN;
 	client->eventful = BUDDY_EMPTY_CHAIN;
 	init_waitqueue_head(&client->event_wait);
 	rt_mutex_init(&client->eventfd_lock);
-	rt_mutex_init(&client->apertures_lock);
+	rt_mutex_init(&client->offsets_lock);
 }
 
 /**

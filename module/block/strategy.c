@@ -106,7 +106,7 @@ struct buddy_core *buddy_core_create(const struct buddy_arena *arena,
 		.arena.high_below =
 			clamp_granules((high_below >> PAGE_SHIFT) + !!offset_in_page(high_below)),
 		.max_blocks = arena->memory.pages,
-		.abandon = &arena->mover.spoiled,
+		.abandon = &arena->mover.cancelled,
 	};
 	size_t space_at, map_at, planner_at, end;
 	struct buddy_core *core;

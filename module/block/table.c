@@ -129,12 +129,12 @@ struct buddy_block *buddy_block_at(struct buddy_arena *arena, u32 offset)
 
 bool buddy_block_movable(const struct buddy_block *block)
 {
-	const struct buddy_access *access = block->access;
+	const struct buddy_sharing *sharing = block->sharing;
 
 	if (block->state != BUDDY_LIVE || block->pins || block->excluded)
 		return false;
-	if (access &&
-	    (access->nr_attached || access->nr_bindings || (access->was_attached && !block->open)))
+	if (sharing &&
+	    (sharing->nr_attached || sharing->nr_bindings || (sharing->was_attached && !block->open)))
 		return false;
 	/* An "ask" block that lives on as a dma-buf has nobody to ask. */
 	return block->mobility == BUDDY_ARENA_AUTO ||
@@ -155,9 +155,9 @@ void buddy_block_update(struct buddy_arena *arena, struct buddy_block *block)
 	lockdep_assert_held(&arena->lock);
 	if (arena->core->map && !buddy_in_contract(block))
 		ba_map_set_movable(arena->core->map, block->range, movable);
-	if (block->step != BUDDY_UNPLANNED && !movable) {
-		block->spoiler = block->state == BUDDY_LIVE;
-		buddy_spoil_plan(arena);
+	if (block->move_state != BUDDY_UNPLANNED && !movable) {
+		block->broke_plan = block->state == BUDDY_LIVE;
+		buddy_plan_cancel(arena);
 	}
 }
 
@@ -166,7 +166,7 @@ void buddy_block_update(struct buddy_arena *arena, struct buddy_block *block)
  * @arena: the block's
  * @killable: whether a fatal signal ends the wait
  *
- * Context: process context. The arena's lock is held, and is dropped meanwhile; no access->lock is.
+ * Context: process context. The arena's lock is held, and is dropped meanwhile; no sharing->lock is.
  * Return: 0 or -EINTR. Anything may have changed, and the block may be moving again.
  */
 int buddy_block_await_copy(struct buddy_arena *arena, bool killable) __must_hold(&arena->lock)
@@ -266,9 +266,9 @@ static void enter_map_in_pieces(struct buddy_arena *arena, struct buddy_block *b
  */
 struct buddy_block *buddy_block_adopt(struct buddy_arena *arena, struct ba_range range)
 {
-	struct buddy_block *block = buddy_entry_take(arena, &arena->nobody, false);
+	struct buddy_block *block = buddy_entry_take(arena, &arena->orphans, false);
 
-	kref_get(&arena->nobody.ref);
+	kref_get(&arena->orphans.ref);
 	buddy_block_resize(block, range.granules);
 	block->range.offset = range.offset;
 	block->state = BUDDY_WIPING;
@@ -338,7 +338,7 @@ void buddy_block_recycle(struct buddy_arena *arena, struct buddy_block *block)
 	}
 
 	WRITE_ONCE(block->owner, NULL);
-	block->access = NULL;
+	block->sharing = NULL;
 	memset_startat(block, 0, range);
 	block->next = table->unused;
 	table->unused = buddy_index(table, block);

@@ -5,14 +5,14 @@
 #include "types.h"
 
 /* The granules at a block's end that nothing could reach, unless its passing handle was guessed. */
-static inline u32 buddy_unreached_tail(const struct buddy_access *access)
+static inline u32 buddy_unreached_tail(const struct buddy_sharing *sharing)
 {
-	return access && access->nr_lookups == 1 ? access->tail : 0;
+	return sharing && sharing->nr_lookups == 1 ? sharing->tail : 0;
 }
 
-struct buddy_access *buddy_access_get(struct buddy_client *client, u64 handle);
-void buddy_access_put(struct buddy_access *access);
-int buddy_access_settle(struct buddy_access *access, bool killable);
-int buddy_access_lock(struct buddy_access *access, struct ba_range *range);
+struct buddy_sharing *buddy_sharing_get(struct buddy_client *client, u64 handle);
+void buddy_sharing_put(struct buddy_sharing *sharing);
+int buddy_sharing_settle(struct buddy_sharing *sharing, bool killable);
+int buddy_sharing_lock(struct buddy_sharing *sharing, struct ba_range *range);
 
 #endif

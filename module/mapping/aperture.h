@@ -5,16 +5,16 @@
 #include "view.h"
 
 /**
- * struct buddy_aperture - a block's place among a client's mmap offsets
- * @view: of the block
+ * struct buddy_mmap_offset - a block's place among a client's mmap offsets
+ * @mappable: of the block
  * @node: in the client's tree
  * @ref: the handle and each mapping have one, so a freed block's offsets stay dead while used
  * @client: whose file each mapping keeps open
  * @flags: BUDDY_ARENA_MAP_*, for later mappings
  * @in_contract: its block is, so the processes that map it are counted
  */
-struct buddy_aperture {
-	struct buddy_view view;
+struct buddy_mmap_offset {
+	struct buddy_mappable mappable;
 	struct rb_node node;
 	struct kref ref;
 	struct buddy_client *client;
@@ -22,9 +22,9 @@ struct buddy_aperture {
 	bool in_contract;
 };
 
-int buddy_aperture_open(struct buddy_client *client, struct buddy_arena_map *args);
-struct buddy_aperture *buddy_aperture_get(struct buddy_client *client, pgoff_t pgoff);
-void buddy_aperture_put(struct buddy_aperture *aperture);
-void buddy_aperture_revoke(struct buddy_access *access, u64 handle);
+int buddy_mmap_offset_open(struct buddy_client *client, struct buddy_arena_map *args);
+struct buddy_mmap_offset *buddy_mmap_offset_get(struct buddy_client *client, pgoff_t pgoff);
+void buddy_mmap_offset_put(struct buddy_mmap_offset *mmap_offset);
+void buddy_mmap_offset_revoke(struct buddy_sharing *sharing, u64 handle);
 
 #endif

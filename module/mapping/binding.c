@@ -13,8 +13,8 @@
 
 struct buddy_binding {
 	struct list_head in_all; /* under bindings_lock */
-	struct list_head in_access; /* under that and access->lock */
-	struct buddy_access *access; /* which ends its bindings before it goes */
+	struct list_head in_sharing; /* under that and sharing->lock */
+	struct buddy_sharing *sharing; /* which ends its bindings before it goes */
 	u64 handle;
 	struct device *dev;
 	dma_addr_t dma;
@@ -66,41 +66,41 @@ static int check_device(struct device *dev, const char *name)
 	return driver_manages_iommu(dev) ? -EBUSY : 0;
 }
 
-static void let_go(struct buddy_access *access)
+static void let_go(struct buddy_sharing *sharing)
 {
-	struct buddy_arena *arena = access->arena;
+	struct buddy_arena *arena = sharing->arena;
 
 	spin_lock(&arena->lock);
-	WRITE_ONCE(access->nr_bindings, access->nr_bindings - 1);
-	if (access->block)
-		buddy_block_update(arena, access->block);
+	WRITE_ONCE(sharing->nr_bindings, sharing->nr_bindings - 1);
+	if (sharing->block)
+		buddy_block_update(arena, sharing->block);
 	spin_unlock(&arena->lock);
 }
 
-static int keep_still(struct buddy_access *access, struct ba_range *range)
+static int keep_still(struct buddy_sharing *sharing, struct ba_range *range)
 {
-	struct buddy_arena *arena = access->arena;
+	struct buddy_arena *arena = sharing->arena;
 	int err;
 
 	spin_lock(&arena->lock);
-	err = buddy_access_settle(access, true);
+	err = buddy_sharing_settle(sharing, true);
 	if (!err) {
-		WRITE_ONCE(access->nr_bindings, access->nr_bindings + 1);
-		access->block->written = true;
-		buddy_block_update(arena, access->block);
-		*range = access->block->range;
+		WRITE_ONCE(sharing->nr_bindings, sharing->nr_bindings + 1);
+		sharing->block->written = true;
+		buddy_block_update(arena, sharing->block);
+		*range = sharing->block->range;
 	}
 	spin_unlock(&arena->lock);
 	return err;
 }
 
-static struct buddy_binding *find_binding(struct buddy_access *access, u64 handle,
+static struct buddy_binding *find_binding(struct buddy_sharing *sharing, u64 handle,
 					  const char *device)
 {
 	struct buddy_binding *binding;
 
 	lockdep_assert_held(&bindings_lock);
-	list_for_each_entry(binding, &access->bindings, in_access)
+	list_for_each_entry(binding, &sharing->bindings, in_sharing)
 		if (binding->handle == handle &&
 		    (!device || !strcmp(dev_name(binding->dev), device)))
 			return binding;
@@ -112,8 +112,8 @@ static int link_binding(struct buddy_client *client, struct buddy_binding *bindi
 			struct ba_range range, struct device *dev, struct buddy_arena_bind *args)
 {
 	const struct buddy_memory *memory = &client->arena->memory;
-	struct buddy_access *access = binding->access;
-	struct buddy_binding *old = find_binding(access, args->handle, args->device);
+	struct buddy_sharing *sharing = binding->sharing;
+	struct buddy_binding *old = find_binding(sharing, args->handle, args->device);
 	int err;
 
 	if (old) {
@@ -137,23 +137,23 @@ static int link_binding(struct buddy_client *client, struct buddy_binding *bindi
 		dma_sync_single_for_device(dev, binding->dma, binding->bytes, DMA_BIDIRECTIONAL);
 	args->dma_address = binding->dma;
 	list_add(&binding->in_all, &bindings);
-	rt_mutex_lock(&access->lock);
-	list_add(&binding->in_access, &access->bindings);
-	rt_mutex_unlock(&access->lock);
+	rt_mutex_lock(&sharing->lock);
+	list_add(&binding->in_sharing, &sharing->bindings);
+	rt_mutex_unlock(&sharing->lock);
 	return 0;
 }
 
 /**
  * buddy_binding_add() - map a block for a device, and keep it in place
  * @client: the caller
- * @access: of the block of @args->handle. The caller counts among its users.
+ * @sharing: of the block of @args->handle. The caller counts among its users.
  * @args: checked; gets the address
  *
- * Context: may sleep. Takes the device's lock, bindings_lock and access->lock.
+ * Context: may sleep. Takes the device's lock, bindings_lock and sharing->lock.
  * Return: 0, -EEXIST with the address if the handle is bound to the device already, or an error of
  * the uapi.
  */
-int buddy_binding_add(struct buddy_client *client, struct buddy_access *access,
+int buddy_binding_add(struct buddy_client *client, struct buddy_sharing *sharing,
 		      struct buddy_arena_bind *args)
 {
 	struct device *dev = find_device(args->device);
@@ -165,11 +165,11 @@ int buddy_binding_add(struct buddy_client *client, struct buddy_access *access,
 		return -ENODEV;
 
 	binding = kzalloc(sizeof(*binding), GFP_KERNEL_ACCOUNT);
-	err = binding ? keep_still(access, &range) : -ENOMEM;
+	err = binding ? keep_still(sharing, &range) : -ENOMEM;
 	if (err)
 		goto put_device;
 
-	binding->access = access;
+	binding->sharing = sharing;
 	binding->handle = args->handle;
 	device_lock(dev);
 	rt_mutex_lock(&bindings_lock);
@@ -177,7 +177,7 @@ int buddy_binding_add(struct buddy_client *client, struct buddy_access *access,
 	rt_mutex_unlock(&bindings_lock);
 	device_unlock(dev);
 	if (err)
-		let_go(access);
+		let_go(sharing);
 
 put_device:
 	if (err)
@@ -189,42 +189,42 @@ put_device:
 /* As when no device is bound, only a sync decides whether the CPU or the device has the block. */
 static void end_binding(struct buddy_binding *binding)
 {
-	struct buddy_access *access = binding->access;
+	struct buddy_sharing *sharing = binding->sharing;
 
 	lockdep_assert_held(&bindings_lock);
 	list_del(&binding->in_all);
-	kref_get(&access->ref);
-	rt_mutex_lock(&access->lock);
-	list_del(&binding->in_access);
-	rt_mutex_unlock(&access->lock);
+	kref_get(&sharing->ref);
+	rt_mutex_lock(&sharing->lock);
+	list_del(&binding->in_sharing);
+	rt_mutex_unlock(&sharing->lock);
 
 	buddy_device_unmap_whole(binding->dev, binding->dma, binding->bytes, DMA_BIDIRECTIONAL,
-				 buddy_has_pages(&access->arena->memory));
+				 buddy_has_pages(&sharing->arena->memory));
 	put_device(binding->dev);
 	kfree(binding);
-	let_go(access);
-	buddy_access_put(access);
+	let_go(sharing);
+	buddy_sharing_put(sharing);
 }
 
 /**
  * buddy_binding_remove() - end bindings of a handle
- * @access: its block's
+ * @sharing: its block's
  * @handle: the handle
  * @device: the name of the device, or NULL for all
  *
- * Context: may sleep. If the block is bound, takes bindings_lock and access->lock.
+ * Context: may sleep. If the block is bound, takes bindings_lock and sharing->lock.
  * Return: 0, or -EALREADY if there was none.
  */
-int buddy_binding_remove(struct buddy_access *access, u64 handle, const char *device)
+int buddy_binding_remove(struct buddy_sharing *sharing, u64 handle, const char *device)
 {
 	struct buddy_binding *binding;
 	int err = -EALREADY;
 
-	if (!READ_ONCE(access->nr_bindings))
+	if (!READ_ONCE(sharing->nr_bindings))
 		return err;
 
 	rt_mutex_lock(&bindings_lock);
-	while ((binding = find_binding(access, handle, device))) {
+	while ((binding = find_binding(sharing, handle, device))) {
 		end_binding(binding);
 		err = 0;
 	}
@@ -234,20 +234,20 @@ int buddy_binding_remove(struct buddy_access *access, u64 handle, const char *de
 
 /**
  * buddy_bindings_sync() - pass part of a block between the CPU and the devices that it is bound to
- * @access: the block's
+ * @sharing: the block's
  * @start: in bytes from the block's start
  * @bytes: the part's length
  * @for_cpu: who gets it
  *
- * Context: access->lock is held, and the arena's memory has pages.
+ * Context: sharing->lock is held, and the arena's memory has pages.
  * Return: whether the block is bound to any.
  */
-bool buddy_bindings_sync(struct buddy_access *access, u64 start, u64 bytes, bool for_cpu)
+bool buddy_bindings_sync(struct buddy_sharing *sharing, u64 start, u64 bytes, bool for_cpu)
 {
 	struct buddy_binding *binding;
 
-	lockdep_assert_held(&access->lock);
-	list_for_each_entry(binding, &access->bindings, in_access) {
+	lockdep_assert_held(&sharing->lock);
+	list_for_each_entry(binding, &sharing->bindings, in_sharing) {
 		if (for_cpu)
 			dma_sync_single_range_for_cpu(binding->dev, binding->dma, start, bytes,
 						      DMA_BIDIRECTIONAL);
@@ -255,7 +255,7 @@ bool buddy_bindings_sync(struct buddy_access *access, u64 start, u64 bytes, bool
 			dma_sync_single_range_for_device(binding->dev, binding->dma, start, bytes,
 							 DMA_BIDIRECTIONAL);
 	}
-	return !list_empty(&access->bindings);
+	return !list_empty(&sharing->bindings);
 }
 
 /* A driver that comes or goes changes how its device is mapped. */

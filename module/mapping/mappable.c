@@ -8,81 +8,81 @@
 #include "view.h"
 
 /**
- * buddy_view_init() - set a view up, but for its place in an address space
- * @view: zeroed
- * @access: whose reference the view takes over
+ * buddy_mappable_init() - set a mappable up, but for its place in an address space
+ * @mappable: zeroed
+ * @sharing: whose reference the mappable takes over
  * @handle: the handle that it ends with, or 0
  * @pages: how much of the block it shows
  */
-void buddy_view_init(struct buddy_view *view, struct buddy_access *access, u64 handle, u32 pages)
+void buddy_mappable_init(struct buddy_mappable *mappable, struct buddy_sharing *sharing, u64 handle, u32 pages)
 {
-	view->access = access;
-	view->handle = handle;
-	view->pages = pages;
-	rt_mutex_init(&view->tables_lock);
+	mappable->sharing = sharing;
+	mappable->handle = handle;
+	mappable->pages = pages;
+	rt_mutex_init(&mappable->tables_lock);
 }
 
-static void unmap_view(struct buddy_view *view, u32 page, u32 pages)
+static void unmap_mappable(struct buddy_mappable *mappable, u32 page, u32 pages)
 {
-	if (page < view->pages)
-		unmap_mapping_range(view->mapping, buddy_bytes(view->first + page),
-				    buddy_bytes(min(pages, view->pages - page)), 1);
+	if (page < mappable->pages)
+		unmap_mapping_range(mappable->mapping, buddy_bytes(mappable->first + page),
+				    buddy_bytes(min(pages, mappable->pages - page)), 1);
 }
 
 /**
- * buddy_views_unmap() - take part of a block out of every page table
- * @access: the block's
+ * buddy_mappables_unmap() - take part of a block out of every page table
+ * @sharing: the block's
  * @page: where the part starts, in the block
  * @pages: its length
  *
- * Context: access->lock is held, and the block is MOVING.
+ * Context: sharing->lock is held, and the block is MOVING.
  */
-void buddy_views_unmap(struct buddy_access *access, u32 page, u32 pages)
+void buddy_mappables_unmap(struct buddy_sharing *sharing, u32 page, u32 pages)
 {
-	struct buddy_view *view;
+	struct buddy_mappable *mappable;
 
-	lockdep_assert_held(&access->lock);
+	lockdep_assert_held(&sharing->lock);
 	/* A fault that found the block before it was MOVING must end first. */
-	rt_mutex_lock(&access->fault_lock);
-	rt_mutex_unlock(&access->fault_lock);
+	rt_mutex_lock(&sharing->fault_lock);
+	rt_mutex_unlock(&sharing->fault_lock);
 
-	hlist_for_each_entry(view, &access->views, link)
-		unmap_view(view, page, pages);
+	hlist_for_each_entry(mappable, &sharing->mappables, link)
+		unmap_mappable(mappable, page, pages);
 }
 
 /**
- * buddy_view_revoke() - end a view, so that touching its mappings is SIGBUS
- * @view: which is in its access's list
+ * buddy_mappable_revoke() - end a mappable, so that touching its mappings is SIGBUS
+ * @mappable: which is in its sharing's list
  *
- * Context: access->lock is held.
+ * Context: sharing->lock is held.
  */
-void buddy_view_revoke(struct buddy_view *view)
+void buddy_mappable_revoke(struct buddy_mappable *mappable)
 {
-	lockdep_assert_held(&view->access->lock);
-	hlist_del(&view->link);
-	rt_mutex_lock(&view->access->fault_lock);
-	WRITE_ONCE(view->revoked, true);
-	rt_mutex_unlock(&view->access->fault_lock);
-	unmap_view(view, 0, view->pages);
+	lockdep_assert_held(&mappable->sharing->lock);
+	hlist_del(&mappable->link);
+	rt_mutex_lock(&mappable->sharing->fault_lock);
+	WRITE_ONCE(mappable->revoked, true);
+	rt_mutex_unlock(&mappable->sharing->fault_lock);
+	unmap_mappable(mappable, 0, mappable->pages);
 }
 
 /**
- * buddy_view_prepare() - check a new mapping of a view, and choose its kind
- * @view: the view
+ * buddy_mappable_prepare() - check a new mapping of a mappable, and choose its kind
+ * @mappable: the mappable
  * @mapping: what mmap() was asked for; gets its flags and its protection
  * @flags: BUDDY_ARENA_MAP_*
  *
  * Context: mmap(). Takes no lock, so that it never waits for a move.
  * Return: 0 or a negative errno.
  */
-int buddy_view_prepare(const struct buddy_view *view, struct buddy_mapping *mapping, u32 flags)
+int buddy_mappable_prepare(const struct buddy_mappable *mappable, struct buddy_mapping *mapping, u32 flags)
 {
-	const struct buddy_memory *memory = &view->access->arena->memory;
-	pgoff_t page = mapping->pgoff - view->first;
+	const struct buddy_memory *memory = &mappable->sharing->arena->memory;
+	pgoff_t page = mapping->pgoff - mappable->first;
 
 	if (!mapping->shared)
 		return -EINVAL;
-	if (page >= view->pages || mapping->pages > view->pages - page || READ_ONCE(view->revoked))
+	if (page >= mappable->pages || mapping->pages > mappable->pages - page || READ_ONCE(mappable->revoked))
 		return -ENXIO;
 
 	/* Ordinary pages can be used for direct I/O, but cannot be mapped huge. */
@@ -94,22 +94,22 @@ int buddy_view_prepare(const struct buddy_view *view, struct buddy_mapping *mapp
 		mapping->prot = pgprot_writecombine(mapping->prot);
 
 	if (mapping->by_pfn && mapping->locked)
-		buddy_populate_on_return(view->mapping, mapping->start,
+		buddy_populate_on_return(mappable->mapping, mapping->start,
 					 buddy_bytes(mapping->pages));
 	return 0;
 }
 
 /**
- * buddy_view_open() - the ->open() of a mapping whose private data is a view
+ * buddy_mappable_open() - the ->open() of a mapping whose private data is a mappable
  * @vma: a copy that fork(), mremap() or a split has made, before it gets any page table entry
  *
  * No entry may be carried over where an unmapping could miss it.
  *
  * Context: the mmap lock is held for writing.
  */
-void buddy_view_open(struct vm_area_struct *vma)
+void buddy_mappable_open(struct vm_area_struct *vma)
 {
-	struct buddy_view *view = vma->vm_private_data;
+	struct buddy_mappable *mappable = vma->vm_private_data;
 
 	if (vma->vm_mm != current->mm) {
 		/*
@@ -122,7 +122,7 @@ void buddy_view_open(struct vm_area_struct *vma)
 	} else if (BUDDY_HUGE_MAPPINGS && (vma->vm_flags & VM_PFNMAP) &&
 		   !vma_lookup(vma->vm_mm, vma->vm_start)) {
 		/* While mremap() moves a huge entry, an unmapping finds it in neither place. */
-		unmap_view(view, vma->vm_pgoff - view->first, vma_pages(vma));
+		unmap_mappable(mappable, vma->vm_pgoff - mappable->first, vma_pages(vma));
 	}
 }
 
@@ -130,19 +130,19 @@ void buddy_view_open(struct vm_area_struct *vma)
  * Say where the block is. It stays there until the caller drops fault_lock, which this does itself if
  * it returns -EAGAIN, for a block that is moving, or -ESTALE.
  */
-static int locate(struct vm_area_struct *vma, struct buddy_view *view, u32 *offset)
+static int locate(struct vm_area_struct *vma, struct buddy_mappable *mappable, u32 *offset)
 {
-	struct buddy_access *access = view->access;
-	struct buddy_arena *arena = access->arena;
+	struct buddy_sharing *sharing = mappable->sharing;
+	struct buddy_arena *arena = sharing->arena;
 	struct buddy_block *block;
 	int err = 0;
 
-	lockdep_assert_held(&access->fault_lock);
+	lockdep_assert_held(&sharing->fault_lock);
 	spin_lock(&arena->lock);
-	block = access->block;
-	if (!block || view->revoked) {
+	block = sharing->block;
+	if (!block || mappable->revoked) {
 		err = -ESTALE;
-	} else if (block->step == BUDDY_MOVING) {
+	} else if (block->move_state == BUDDY_MOVING) {
 		err = -EAGAIN;
 	} else {
 		*offset = block->range.offset;
@@ -153,34 +153,34 @@ static int locate(struct vm_area_struct *vma, struct buddy_view *view, u32 *offs
 	spin_unlock(&arena->lock);
 
 	if (err)
-		rt_mutex_unlock(&access->fault_lock);
+		rt_mutex_unlock(&sharing->fault_lock);
 	return err;
 }
 
 /* Wait for the block's copy, and then for fault_lock. That is held if this returns 0. */
-static int lock_when_still(struct buddy_access *access)
+static int lock_when_still(struct buddy_sharing *sharing)
 {
 	int err;
 
-	spin_lock(&access->arena->lock);
-	err = buddy_access_settle(access, true);
-	spin_unlock(&access->arena->lock);
-	return err ?: rt_mutex_lock_killable(&access->fault_lock);
+	spin_lock(&sharing->arena->lock);
+	err = buddy_sharing_settle(sharing, true);
+	spin_unlock(&sharing->arena->lock);
+	return err ?: rt_mutex_lock_killable(&sharing->fault_lock);
 }
 
 /* As locate(), but it takes fault_lock itself and waits for a move. */
-static int wait_and_locate(struct vm_area_struct *vma, struct buddy_view *view, u32 *offset)
+static int wait_and_locate(struct vm_area_struct *vma, struct buddy_mappable *mappable, u32 *offset)
 {
 	int err;
 
 	do
-		err = lock_when_still(view->access) ?: locate(vma, view, offset);
+		err = lock_when_still(mappable->sharing) ?: locate(vma, mappable, offset);
 	while (err == -EAGAIN);
 	return err;
 }
 
 /* The process's other threads must not wait for this block. The file keeps the arena meanwhile. */
-static vm_fault_t wait_and_retry(struct vm_fault *vmf, struct buddy_access *access)
+static vm_fault_t wait_and_retry(struct vm_fault *vmf, struct buddy_sharing *sharing)
 {
 	struct file *file;
 
@@ -188,11 +188,11 @@ static vm_fault_t wait_and_retry(struct vm_fault *vmf, struct buddy_access *acce
 		return VM_FAULT_RETRY;
 
 	file = get_file(vmf->vma->vm_file);
-	kref_get(&access->ref);
+	kref_get(&sharing->ref);
 	buddy_release_fault_lock(vmf);
-	if (!lock_when_still(access))
-		rt_mutex_unlock(&access->fault_lock);
-	buddy_access_put(access);
+	if (!lock_when_still(sharing))
+		rt_mutex_unlock(&sharing->fault_lock);
+	buddy_sharing_put(sharing);
 	fput(file);
 	return VM_FAULT_RETRY;
 }
@@ -204,27 +204,27 @@ static vm_fault_t wait_and_retry(struct vm_fault *vmf, struct buddy_access *acce
  * long as another thread was waiting, and such threads would pass the lock round for ever. It keeps
  * the mmap lock meanwhile, but waits only for other faults, each of which fills one page table.
  */
-static vm_fault_t enter(struct vm_fault *vmf, struct buddy_view *view, u32 *offset)
+static vm_fault_t enter(struct vm_fault *vmf, struct buddy_mappable *mappable, u32 *offset)
 {
-	struct buddy_access *access = view->access;
+	struct buddy_sharing *sharing = mappable->sharing;
 	int err;
 
 	if (!(vmf->flags & FAULT_FLAG_ALLOW_RETRY))
-		return wait_and_locate(vmf->vma, view, offset) ? VM_FAULT_SIGBUS : 0;
+		return wait_and_locate(vmf->vma, mappable, offset) ? VM_FAULT_SIGBUS : 0;
 
 	if (vmf->flags & FAULT_FLAG_TRIED)
-		rt_mutex_lock(&access->fault_lock);
-	else if (!rt_mutex_trylock(&access->fault_lock))
-		return wait_and_retry(vmf, access);
+		rt_mutex_lock(&sharing->fault_lock);
+	else if (!rt_mutex_trylock(&sharing->fault_lock))
+		return wait_and_retry(vmf, sharing);
 
-	err = locate(vmf->vma, view, offset);
+	err = locate(vmf->vma, mappable, offset);
 	if (err == -EAGAIN)
-		return wait_and_retry(vmf, access);
+		return wait_and_retry(vmf, sharing);
 	return err ? VM_FAULT_SIGBUS : 0;
 }
 
 /* That allocates, so it is done before fault_lock is taken. */
-static void prepare_page_table(struct vm_fault *vmf, struct buddy_view *view)
+static void prepare_page_table(struct vm_fault *vmf, struct buddy_mappable *mappable)
 {
 	bool may_be_huge = BUDDY_HUGE_MAPPINGS && (vmf->vma->vm_flags & VM_PFNMAP);
 
@@ -232,50 +232,50 @@ static void prepare_page_table(struct vm_fault *vmf, struct buddy_view *view)
 		return;
 
 	if (may_be_huge)
-		rt_mutex_lock(&view->tables_lock);
+		rt_mutex_lock(&mappable->tables_lock);
 	buddy_prepare_page_table(vmf);
 	if (may_be_huge)
-		rt_mutex_unlock(&view->tables_lock);
+		rt_mutex_unlock(&mappable->tables_lock);
 }
 
 /**
- * buddy_view_fault() - the ->fault() of a mapping whose private data is a view
+ * buddy_mappable_fault() - the ->fault() of a mapping whose private data is a mappable
  * @vmf: the fault
  *
  * Context: a fault. Drops the mmap lock to wait for a move, where the fault allows that.
  * Return: how it ended.
  */
-vm_fault_t buddy_view_fault(struct vm_fault *vmf)
+vm_fault_t buddy_mappable_fault(struct vm_fault *vmf)
 {
 	struct vm_area_struct *vma = vmf->vma;
-	struct buddy_view *view = vma->vm_private_data;
+	struct buddy_mappable *mappable = vma->vm_private_data;
 	unsigned long address = vmf->address & PAGE_MASK;
 	unsigned long ahead = min_t(unsigned long, vma->vm_end - address,
 				    BUDDY_FAULT_AHEAD_BYTES - address % BUDDY_FAULT_AHEAD_BYTES);
-	pgoff_t page = vmf->pgoff - view->first;
+	pgoff_t page = vmf->pgoff - mappable->first;
 	struct ba_range range;
 	vm_fault_t fault;
 	int err = 0;
 
-	if (page >= view->pages)
+	if (page >= mappable->pages)
 		return VM_FAULT_SIGBUS;
 
-	prepare_page_table(vmf, view);
-	fault = enter(vmf, view, &range.offset);
+	prepare_page_table(vmf, mappable);
+	fault = enter(vmf, mappable, &range.offset);
 	if (fault)
 		return fault;
 
 	range.offset += page;
-	range.granules = min(ahead >> PAGE_SHIFT, view->pages - page);
+	range.granules = min(ahead >> PAGE_SHIFT, mappable->pages - page);
 	if (!buddy_is_huge(vmf->pmd))
-		err = buddy_insert_small(&view->access->arena->memory, vma, address, range);
-	rt_mutex_unlock(&view->access->fault_lock);
+		err = buddy_insert_small(&mappable->sharing->arena->memory, vma, address, range);
+	rt_mutex_unlock(&mappable->sharing->fault_lock);
 	return err ? vmf_error(err) : VM_FAULT_NOPAGE;
 }
 
 /**
- * buddy_view_access() - let a debugger read or write a mapping by PFN
- * @vma: whose private data is a view
+ * buddy_mappable_peek() - let a debugger read or write a mapping by PFN
+ * @vma: whose private data is a mappable
  * @address: where in it
  * @buffer: the debugger's bytes, in the kernel
  * @bytes: how many
@@ -284,21 +284,21 @@ vm_fault_t buddy_view_fault(struct vm_fault *vmf)
  * Context: the mmap lock is held. May wait for a move.
  * Return: how many were copied, which is at most a page's, or a negative errno.
  */
-int buddy_view_access(struct vm_area_struct *vma, unsigned long address, void *buffer, int bytes,
+int buddy_mappable_peek(struct vm_area_struct *vma, unsigned long address, void *buffer, int bytes,
 		      int write)
 {
-	struct buddy_view *view = vma->vm_private_data;
-	const struct buddy_memory *memory = &view->access->arena->memory;
-	pgoff_t page = vma->vm_pgoff - view->first + ((address - vma->vm_start) >> PAGE_SHIFT);
+	struct buddy_mappable *mappable = vma->vm_private_data;
+	const struct buddy_memory *memory = &mappable->sharing->arena->memory;
+	pgoff_t page = vma->vm_pgoff - mappable->first + ((address - vma->vm_start) >> PAGE_SHIFT);
 	void *data;
 	u32 offset;
 	int err;
 
-	if (!(vma->vm_flags & VM_PFNMAP) || page >= view->pages ||
+	if (!(vma->vm_flags & VM_PFNMAP) || page >= mappable->pages ||
 	    (write && !(vma->vm_flags & VM_WRITE)))
 		return -EFAULT;
 
-	err = wait_and_locate(vma, view, &offset);
+	err = wait_and_locate(vma, mappable, &offset);
 	if (err)
 		return err;
 
@@ -309,46 +309,46 @@ int buddy_view_access(struct vm_area_struct *vma, unsigned long address, void *b
 	else
 		memcpy(write ? data : buffer, write ? buffer : data, bytes);
 	buddy_memory_drain(memory);
-	rt_mutex_unlock(&view->access->fault_lock);
+	rt_mutex_unlock(&mappable->sharing->fault_lock);
 	return bytes;
 }
 
 #if BUDDY_HUGE_MAPPINGS
 /**
- * buddy_view_huge_fault() - the ->huge_fault() of a mapping whose private data is a view
+ * buddy_mappable_huge_fault() - the ->huge_fault() of a mapping whose private data is a mappable
  * @vmf: the fault
  * @order: of the page that the kernel would like
  *
- * Context: as buddy_view_fault().
+ * Context: as buddy_mappable_fault().
  * Return: VM_FAULT_FALLBACK unless a whole huge page of the mapping is one of memory too.
  */
-vm_fault_t buddy_view_huge_fault(struct vm_fault *vmf, unsigned int order)
+vm_fault_t buddy_mappable_huge_fault(struct vm_fault *vmf, unsigned int order)
 {
 	struct vm_area_struct *vma = vmf->vma;
-	struct buddy_view *view = vma->vm_private_data;
+	struct buddy_mappable *mappable = vma->vm_private_data;
 	unsigned long address = vmf->address & PMD_MASK, pfn;
-	pgoff_t page = vmf->pgoff - view->first - ((vmf->address - address) >> PAGE_SHIFT);
+	pgoff_t page = vmf->pgoff - mappable->first - ((vmf->address - address) >> PAGE_SHIFT);
 	vm_fault_t fault;
 	u32 offset;
 
 	if (order != PMD_ORDER || !(vma->vm_flags & VM_PFNMAP) || address < vma->vm_start ||
-	    vma->vm_end - address < PMD_SIZE || page >= view->pages ||
-	    view->pages - page < BIT(order))
+	    vma->vm_end - address < PMD_SIZE || page >= mappable->pages ||
+	    mappable->pages - page < BIT(order))
 		return VM_FAULT_FALLBACK;
 
-	fault = enter(vmf, view, &offset);
+	fault = enter(vmf, mappable, &offset);
 	if (fault)
 		return fault;
 
 	fault = VM_FAULT_FALLBACK;
-	pfn = buddy_pfn(&view->access->arena->memory, offset + page);
-	if (IS_ALIGNED(pfn, BIT(order)) && rt_mutex_trylock(&view->tables_lock)) {
+	pfn = buddy_pfn(&mappable->sharing->arena->memory, offset + page);
+	if (IS_ALIGNED(pfn, BIT(order)) && rt_mutex_trylock(&mappable->tables_lock)) {
 		/* Another thread may have put a page table there since the kernel looked. */
 		if (pmd_none(READ_ONCE(*vmf->pmd)) || buddy_is_huge(vmf->pmd))
 			fault = buddy_insert_huge(vmf, pfn, vma->vm_flags & VM_WRITE);
-		rt_mutex_unlock(&view->tables_lock);
+		rt_mutex_unlock(&mappable->tables_lock);
 	}
-	rt_mutex_unlock(&view->access->fault_lock);
+	rt_mutex_unlock(&mappable->sharing->fault_lock);
 	return fault;
 }
 #endif

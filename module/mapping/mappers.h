@@ -4,8 +4,8 @@
 
 #include "types.h"
 
-void buddy_mapper_add(struct buddy_access *access, struct mm_struct *mm);
-void buddy_mapper_remove(struct buddy_access *access, struct mm_struct *mm);
-bool buddy_mappers_busy(struct buddy_access *access, ktime_t since);
+void buddy_mapper_add(struct buddy_sharing *sharing, struct mm_struct *mm);
+void buddy_mapper_remove(struct buddy_sharing *sharing, struct mm_struct *mm);
+bool buddy_mappers_busy(struct buddy_sharing *sharing, ktime_t since);
 
 #endif

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
- * mmap offsets. Each client has an address space of its own, in which a block is given an aperture
+ * mmap offsets. Each client has an address space of its own, in which a block is given an mmap offset
  * when it is first asked for. No offset can therefore name another client's memory.
  */
 #include <linux/slab.h>
@@ -17,41 +17,41 @@ struct span {
 	pgoff_t pages;
 };
 
-static struct buddy_aperture *to_aperture(const struct rb_node *node)
+static struct buddy_mmap_offset *to_mmap_offset(const struct rb_node *node)
 {
-	return rb_entry(node, struct buddy_aperture, node);
+	return rb_entry(node, struct buddy_mmap_offset, node);
 }
 
 static int compare_span(const void *key, const struct rb_node *node)
 {
-	const struct buddy_view *view = &to_aperture(node)->view;
+	const struct buddy_mappable *mappable = &to_mmap_offset(node)->mappable;
 	const struct span *span = key;
 
-	if (span->first + span->pages <= view->first)
+	if (span->first + span->pages <= mappable->first)
 		return -1;
-	return span->first >= view->first + view->pages;
+	return span->first >= mappable->first + mappable->pages;
 }
 
-static bool aperture_less(struct rb_node *a, const struct rb_node *b)
+static bool mmap_offset_less(struct rb_node *a, const struct rb_node *b)
 {
-	return to_aperture(a)->view.first < to_aperture(b)->view.first;
+	return to_mmap_offset(a)->mappable.first < to_mmap_offset(b)->mappable.first;
 }
 
-static struct buddy_aperture *find_overlap(struct buddy_client *client, pgoff_t first,
+static struct buddy_mmap_offset *find_overlap(struct buddy_client *client, pgoff_t first,
 					   pgoff_t pages)
 {
 	struct span span = { first, pages };
-	struct rb_node *node = rb_find(&span, &client->apertures, compare_span);
+	struct rb_node *node = rb_find(&span, &client->offsets, compare_span);
 
-	lockdep_assert_held(&client->apertures_lock);
-	return node ? to_aperture(node) : NULL;
+	lockdep_assert_held(&client->offsets_lock);
+	return node ? to_mmap_offset(node) : NULL;
 }
 
 /* Offsets go round, a page apart, so that a stale or overshot one is an error and no other block. */
-static int insert_aperture(struct buddy_client *client, struct buddy_aperture *aperture)
+static int insert_mmap_offset(struct buddy_client *client, struct buddy_mmap_offset *mmap_offset)
 {
-	pgoff_t first = client->next_aperture, pages = aperture->view.pages;
-	struct buddy_aperture *other;
+	pgoff_t first = client->next_offset, pages = mmap_offset->mappable.pages;
+	struct buddy_mmap_offset *other;
 	bool wrapped = false;
 
 	for (;;) {
@@ -64,29 +64,29 @@ static int insert_aperture(struct buddy_client *client, struct buddy_aperture *a
 		other = find_overlap(client, first, pages + 2);
 		if (!other)
 			break;
-		first = other->view.first + other->view.pages;
+		first = other->mappable.first + other->mappable.pages;
 	}
 
-	aperture->view.first = first + 1;
-	client->next_aperture = aperture->view.first + pages;
-	rb_add(&aperture->node, &client->apertures, aperture_less);
+	mmap_offset->mappable.first = first + 1;
+	client->next_offset = mmap_offset->mappable.first + pages;
+	rb_add(&mmap_offset->node, &client->offsets, mmap_offset_less);
 	return 0;
 }
 
-static struct buddy_aperture *aperture_of(struct buddy_access *access, u64 handle)
+static struct buddy_mmap_offset *mmap_offset_of(struct buddy_sharing *sharing, u64 handle)
 {
-	struct buddy_view *view;
+	struct buddy_mappable *mappable;
 
-	lockdep_assert_held(&access->lock);
-	hlist_for_each_entry(view, &access->views, link)
-		if (view->handle == handle)
-			return container_of(view, struct buddy_aperture, view);
+	lockdep_assert_held(&sharing->lock);
+	hlist_for_each_entry(mappable, &sharing->mappables, link)
+		if (mappable->handle == handle)
+			return container_of(mappable, struct buddy_mmap_offset, mappable);
 	return NULL;
 }
 
-/* A free closes the handle before it takes access->lock, so it cannot miss what is added here. */
-static int add_aperture(struct buddy_client *client, u64 handle, struct buddy_access *access,
-			struct buddy_aperture *aperture)
+/* A free closes the handle before it takes sharing->lock, so it cannot miss what is added here. */
+static int add_mmap_offset(struct buddy_client *client, u64 handle, struct buddy_sharing *sharing,
+			struct buddy_mmap_offset *mmap_offset)
 {
 	struct buddy_block *entry;
 	int err;
@@ -94,117 +94,117 @@ static int add_aperture(struct buddy_client *client, u64 handle, struct buddy_ac
 	spin_lock(&client->arena->lock);
 	entry = buddy_block_find(client, handle);
 	if (!IS_ERR(entry)) {
-		buddy_view_init(&aperture->view, access, handle, access->block->range.granules);
-		aperture->in_contract = buddy_in_contract(access->block);
+		buddy_mappable_init(&mmap_offset->mappable, sharing, handle, sharing->block->range.granules);
+		mmap_offset->in_contract = buddy_in_contract(sharing->block);
 	}
 	spin_unlock(&client->arena->lock);
 	if (IS_ERR(entry))
 		return PTR_ERR(entry);
 
-	kref_init(&aperture->ref);
-	aperture->client = client;
-	aperture->view.mapping = &client->mapping;
-	rt_mutex_lock(&client->apertures_lock);
-	err = insert_aperture(client, aperture);
+	kref_init(&mmap_offset->ref);
+	mmap_offset->client = client;
+	mmap_offset->mappable.mapping = &client->mapping;
+	rt_mutex_lock(&client->offsets_lock);
+	err = insert_mmap_offset(client, mmap_offset);
 	if (!err) {
-		kref_get(&access->ref);
-		hlist_add_head(&aperture->view.link, &access->views);
+		kref_get(&sharing->ref);
+		hlist_add_head(&mmap_offset->mappable.link, &sharing->mappables);
 	}
-	rt_mutex_unlock(&client->apertures_lock);
+	rt_mutex_unlock(&client->offsets_lock);
 	return err;
 }
 
 /**
- * buddy_aperture_open() - carry out BUDDY_ARENA_IOC_MAP
+ * buddy_mmap_offset_open() - carry out BUDDY_ARENA_IOC_MAP
  * @client: the caller
  * @args: checked; gets the offset
  *
- * Context: may sleep. Takes access->lock.
+ * Context: may sleep. Takes sharing->lock.
  * Return: 0 or a negative errno.
  */
-int buddy_aperture_open(struct buddy_client *client, struct buddy_arena_map *args)
+int buddy_mmap_offset_open(struct buddy_client *client, struct buddy_arena_map *args)
 {
-	struct buddy_access *access = buddy_access_get(client, args->handle);
-	struct buddy_aperture *aperture, *spare;
+	struct buddy_sharing *sharing = buddy_sharing_get(client, args->handle);
+	struct buddy_mmap_offset *mmap_offset, *spare;
 	int err = 0;
 
-	if (IS_ERR(access))
-		return PTR_ERR(access);
+	if (IS_ERR(sharing))
+		return PTR_ERR(sharing);
 
 	spare = kzalloc(sizeof(*spare), GFP_KERNEL_ACCOUNT);
-	rt_mutex_lock(&access->lock);
-	aperture = aperture_of(access, args->handle);
-	if (!aperture) {
-		err = spare ? add_aperture(client, args->handle, access, spare) : -ENOMEM;
+	rt_mutex_lock(&sharing->lock);
+	mmap_offset = mmap_offset_of(sharing, args->handle);
+	if (!mmap_offset) {
+		err = spare ? add_mmap_offset(client, args->handle, sharing, spare) : -ENOMEM;
 		if (!err)
-			swap(aperture, spare);
+			swap(mmap_offset, spare);
 	}
 	if (!err) {
-		WRITE_ONCE(aperture->flags, args->flags);
-		args->mmap_offset = buddy_bytes(aperture->view.first);
+		WRITE_ONCE(mmap_offset->flags, args->flags);
+		args->mmap_offset = buddy_bytes(mmap_offset->mappable.first);
 	}
-	rt_mutex_unlock(&access->lock);
+	rt_mutex_unlock(&sharing->lock);
 
 	kfree(spare);
-	buddy_access_put(access);
+	buddy_sharing_put(sharing);
 	return err;
 }
 
 /**
- * buddy_aperture_get() - find the aperture that the caller is about to map
+ * buddy_mmap_offset_get() - find the mmap_offset that the caller is about to map
  * @client: whose offset it is
  * @pgoff: the offset
  *
- * Context: process context. Takes client->apertures_lock.
+ * Context: process context. Takes client->offsets_lock.
  * Return: it, with a reference, or NULL.
  */
-struct buddy_aperture *buddy_aperture_get(struct buddy_client *client, pgoff_t pgoff)
+struct buddy_mmap_offset *buddy_mmap_offset_get(struct buddy_client *client, pgoff_t pgoff)
 {
-	struct buddy_aperture *aperture;
+	struct buddy_mmap_offset *mmap_offset;
 
-	rt_mutex_lock(&client->apertures_lock);
-	aperture = find_overlap(client, pgoff, 1);
-	if (aperture && !kref_get_unless_zero(&aperture->ref))
-		aperture = NULL;
+	rt_mutex_lock(&client->offsets_lock);
+	mmap_offset = find_overlap(client, pgoff, 1);
+	if (mmap_offset && !kref_get_unless_zero(&mmap_offset->ref))
+		mmap_offset = NULL;
 	/* Its own priority, since one that it has inherited will pass. */
 	WRITE_ONCE(client->mapper_prio, min(client->mapper_prio, max(current->normal_prio, 0)));
-	rt_mutex_unlock(&client->apertures_lock);
-	return aperture;
+	rt_mutex_unlock(&client->offsets_lock);
+	return mmap_offset;
 }
 
-static void free_aperture(struct kref *ref)
+static void free_mmap_offset(struct kref *ref)
 {
-	struct buddy_aperture *aperture = container_of(ref, struct buddy_aperture, ref);
-	struct buddy_client *client = aperture->client;
+	struct buddy_mmap_offset *mmap_offset = container_of(ref, struct buddy_mmap_offset, ref);
+	struct buddy_client *client = mmap_offset->client;
 
-	rt_mutex_lock(&client->apertures_lock);
-	rb_erase(&aperture->node, &client->apertures);
-	rt_mutex_unlock(&client->apertures_lock);
-	buddy_access_put(aperture->view.access);
-	kfree(aperture);
+	rt_mutex_lock(&client->offsets_lock);
+	rb_erase(&mmap_offset->node, &client->offsets);
+	rt_mutex_unlock(&client->offsets_lock);
+	buddy_sharing_put(mmap_offset->mappable.sharing);
+	kfree(mmap_offset);
 }
 
-void buddy_aperture_put(struct buddy_aperture *aperture)
+void buddy_mmap_offset_put(struct buddy_mmap_offset *mmap_offset)
 {
-	kref_put(&aperture->ref, free_aperture);
+	kref_put(&mmap_offset->ref, free_mmap_offset);
 }
 
 /**
- * buddy_aperture_revoke() - end a closed handle's mappings, and wait for its syncs
- * @access: its block's
+ * buddy_mmap_offset_revoke() - end a closed handle's mappings, and wait for its syncs
+ * @sharing: its block's
  * @handle: the handle, or 0 to wait only
  *
- * Context: may sleep. Takes access->lock.
+ * Context: may sleep. Takes sharing->lock.
  */
-void buddy_aperture_revoke(struct buddy_access *access, u64 handle)
+void buddy_mmap_offset_revoke(struct buddy_sharing *sharing, u64 handle)
 {
-	struct buddy_aperture *aperture;
+	struct buddy_mmap_offset *mmap_offset;
 
-	rt_mutex_lock(&access->lock);
-	aperture = handle ? aperture_of(access, handle) : NULL;
-	if (aperture)
-		buddy_view_revoke(&aperture->view);
-	rt_mutex_unlock(&access->lock);
-	if (aperture)
-		buddy_aperture_put(aperture);
+	rt_mutex_lock(&sharing->lock);
+	mmap_offset = handle ? mmap_offset_of(sharing, handle) : NULL;
+	if (mmap_offset)
+		buddy_mappable_revoke(&mmap_offset->mappable);
+	rt_mutex_unlock(&sharing->lock);
+	if (mmap_offset)
+		buddy_mmap_offset_put(mmap_offset);
 }

@@ -6,46 +6,46 @@
 #include "access.h"
 #include "block.h"
 
-static struct buddy_access *make_access(struct buddy_arena *arena)
+static struct buddy_sharing *make_sharing(struct buddy_arena *arena)
 {
-	struct buddy_access *access = kzalloc(sizeof(*access), GFP_KERNEL_ACCOUNT);
+	struct buddy_sharing *sharing = kzalloc(sizeof(*sharing), GFP_KERNEL_ACCOUNT);
 
-	if (!access)
+	if (!sharing)
 		return NULL;
 
-	kref_init(&access->ref);
-	access->arena = arena;
-	rt_mutex_init(&access->fault_lock);
-	rt_mutex_init(&access->lock);
-	INIT_LIST_HEAD(&access->attachments);
-	INIT_LIST_HEAD(&access->bindings);
-	return access;
+	kref_init(&sharing->ref);
+	sharing->arena = arena;
+	rt_mutex_init(&sharing->fault_lock);
+	rt_mutex_init(&sharing->lock);
+	INIT_LIST_HEAD(&sharing->attachments);
+	INIT_LIST_HEAD(&sharing->bindings);
+	return sharing;
 }
 
 /* Returns NULL if the block has none, and *@spare is none either. */
-static struct buddy_access *find_access(struct buddy_client *client, u64 handle,
-					struct buddy_access **spare)
+static struct buddy_sharing *find_sharing(struct buddy_client *client, u64 handle,
+					struct buddy_sharing **spare)
 {
-	struct buddy_access *access;
+	struct buddy_sharing *sharing;
 	struct buddy_block *entry;
 
 	spin_lock(&client->arena->lock);
 	entry = buddy_block_find(client, handle);
-	if (!IS_ERR(entry) && !entry->access && *spare) {
+	if (!IS_ERR(entry) && !entry->sharing && *spare) {
 		(*spare)->block = entry;
-		swap(entry->access, *spare);
+		swap(entry->sharing, *spare);
 	}
-	access = IS_ERR(entry) ? ERR_CAST(entry) : entry->access;
-	if (!IS_ERR_OR_NULL(access)) {
-		kref_get(&access->ref);
-		access->nr_lookups += access->nr_lookups < 2;
+	sharing = IS_ERR(entry) ? ERR_CAST(entry) : entry->sharing;
+	if (!IS_ERR_OR_NULL(sharing)) {
+		kref_get(&sharing->ref);
+		sharing->nr_lookups += sharing->nr_lookups < 2;
 	}
 	spin_unlock(&client->arena->lock);
-	return access;
+	return sharing;
 }
 
 /**
- * buddy_access_get() - find or make the access of a handle's block
+ * buddy_sharing_get() - find or make the sharing of a handle's block
  * @client: whose handle it should be
  * @handle: from userspace
  *
@@ -53,82 +53,82 @@ static struct buddy_access *find_access(struct buddy_client *client, u64 handle,
  * Return: it, with a reference, or an error pointer. The reference does not keep the block, so
  * whoever goes on to use it looks the handle up again.
  */
-struct buddy_access *buddy_access_get(struct buddy_client *client, u64 handle)
+struct buddy_sharing *buddy_sharing_get(struct buddy_client *client, u64 handle)
 {
-	struct buddy_access *spare = NULL, *access = find_access(client, handle, &spare);
+	struct buddy_sharing *spare = NULL, *sharing = find_sharing(client, handle, &spare);
 
-	if (access)
-		return access;
+	if (sharing)
+		return sharing;
 
-	spare = make_access(client->arena);
+	spare = make_sharing(client->arena);
 	if (!spare)
 		return ERR_PTR(-ENOMEM);
 
-	access = find_access(client, handle, &spare);
+	sharing = find_sharing(client, handle, &spare);
 	kfree(spare);
-	return access;
+	return sharing;
 }
 
-static void free_access(struct kref *ref)
+static void free_sharing(struct kref *ref)
 {
-	struct buddy_access *access = container_of(ref, struct buddy_access, ref);
+	struct buddy_sharing *sharing = container_of(ref, struct buddy_sharing, ref);
 
-	put_pid(access->pid);
-	kfree(access);
+	put_pid(sharing->pid);
+	kfree(sharing);
 }
 
-void buddy_access_put(struct buddy_access *access)
+void buddy_sharing_put(struct buddy_sharing *sharing)
 {
-	kref_put(&access->ref, free_access);
+	kref_put(&sharing->ref, free_sharing);
 }
 
 /**
- * buddy_access_settle() - wait until a block is not being copied
- * @access: the block's
+ * buddy_sharing_settle() - wait until a block is not being copied
+ * @sharing: the block's
  * @killable: whether a fatal signal ends the wait
  *
  * Context: process context. The arena's lock is held, and may be dropped meanwhile.
  * Return: 0, -ESTALE if the block has been freed, or -EINTR after a fatal signal.
  */
-int buddy_access_settle(struct buddy_access *access, bool killable)
+int buddy_sharing_settle(struct buddy_sharing *sharing, bool killable)
 {
-	lockdep_assert_held(&access->arena->lock);
-	while (access->block && access->block->step == BUDDY_MOVING)
-		if (buddy_block_await_copy(access->arena, killable))
+	lockdep_assert_held(&sharing->arena->lock);
+	while (sharing->block && sharing->block->move_state == BUDDY_MOVING)
+		if (buddy_block_await_copy(sharing->arena, killable))
 			return -EINTR;
-	return access->block ? 0 : -ESTALE;
+	return sharing->block ? 0 : -ESTALE;
 }
 
 /**
- * buddy_access_lock() - keep a block where it is, without making it immovable
- * @access: the block's
+ * buddy_sharing_lock() - keep a block where it is, without making it immovable
+ * @sharing: the block's
  * @range: gets where that is
  *
- * A move or a free takes access->lock before it touches the memory, so it waits for the caller.
+ * A move or a free takes sharing->lock before it touches the memory, so it waits for the caller.
  *
- * Context: may sleep. The caller unlocks access->lock, and does not sleep until then.
- * Return: as buddy_access_settle(). After an error no lock is held.
+ * Context: may sleep. The caller unlocks sharing->lock, and does not sleep until then.
+ * Return: as buddy_sharing_settle(). After an error no lock is held.
  */
-int buddy_access_lock(struct buddy_access *access, struct ba_range *range)
+int buddy_sharing_lock(struct buddy_sharing *sharing, struct ba_range *range)
 {
-	struct buddy_arena *arena = access->arena;
+	struct buddy_arena *arena = sharing->arena;
 	int err;
 
 	do {
-		if (rt_mutex_lock_killable(&access->lock))
+		if (rt_mutex_lock_killable(&sharing->lock))
 			return -EINTR;
 
 		spin_lock(&arena->lock);
-		if (access->block && access->block->step != BUDDY_MOVING) {
-			*range = access->block->range;
+		if (sharing->block && sharing->block->move_state != BUDDY_MOVING) {
+			*range = sharing->block->range;
 			spin_unlock(&arena->lock);
 			return 0;
 		}
 		spin_unlock(&arena->lock);
-		rt_mutex_unlock(&access->lock);
+		rt_mutex_unlock(&sharing->lock);
 
 		spin_lock(&arena->lock);
-		err = buddy_access_settle(access, true);
+		err = buddy_sharing_settle(sharing, true);
 		spin_unlock(&arena->lock);
 	} while (!err);
 	return err;

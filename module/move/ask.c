@@ -46,7 +46,7 @@ static void ask_owner(struct buddy_run *run, u32 i, ktime_t deadline)
 	spin_lock(&arena->lock);
 	block = buddy_run_block(run, i);
 	if (block && block->mobility == BUDDY_ARENA_ASK && buddy_run_alive(run)) {
-		block->step = BUDDY_ASKED;
+		block->move_state = BUDDY_ASKED;
 		block->ask_to = run->plan->moves[i].to;
 		block->owner->ask_deadline = deadline;
 		note_unread(arena, block->owner);
@@ -62,7 +62,7 @@ static void ask_owner(struct buddy_run *run, u32 i, ktime_t deadline)
  * buddy_ask_owners() - ask the owners of all the plan's "ask" blocks at once, and wait for them
  * @run: whose blocks are enlisted
  *
- * Context: the mover. Sleeps for at most ask_timeout_ms, and no longer once the plan is spoiled.
+ * Context: the mover. Sleeps for at most ask_timeout_ms, and no longer once the plan is cancelled.
  * Return: whether all of them agreed in time.
  */
 bool buddy_ask_owners(struct buddy_run *run)
@@ -109,9 +109,9 @@ static void plan_without(struct buddy_run *run, struct buddy_client *owner)
 static struct buddy_client *dismiss_owner(struct buddy_run *run, struct buddy_block *block,
 					  bool *timed_out)
 {
-	enum buddy_step step = block->open ? block->step : BUDDY_PLANNED;
-	bool silent = step == BUDDY_ASKED && !ktime_before(ktime_get(), block->owner->ask_deadline);
-	bool waited_for = step == BUDDY_ASKED || step == BUDDY_ACCEPTED;
+	enum buddy_move_state move_state = block->open ? block->move_state : BUDDY_PLANNED;
+	bool silent = move_state == BUDDY_ASKED && !ktime_before(ktime_get(), block->owner->ask_deadline);
+	bool waited_for = move_state == BUDDY_ASKED || move_state == BUDDY_ACCEPTED;
 	struct buddy_account *payer = run->request->account;
 	struct buddy_arena *arena = run->arena;
 	/* An owner who was given less than the full time may have been stopping its hardware. */
@@ -119,14 +119,14 @@ static struct buddy_client *dismiss_owner(struct buddy_run *run, struct buddy_bl
 
 	*timed_out = silent && !run->hurried &&
 		     !ba_bitmap_test(&run->request->excluded, buddy_index(&arena->table, block));
-	block->step = BUDDY_UNPLANNED;
+	block->move_state = BUDDY_UNPLANNED;
 	if (run->charged && block->owner->account != payer && !disturbed)
 		buddy_account_refund_moves(arena, payer, buddy_bytes(block->range.granules));
-	if (step == BUDDY_DECLINED || silent || block->spoiler)
+	if (move_state == BUDDY_DECLINED || silent || block->broke_plan)
 		buddy_run_exclude(run, block, false);
 
 	arena->stats.move_timeouts += silent;
-	if (step == BUDDY_ASKED) {
+	if (move_state == BUDDY_ASKED) {
 		note_unread(arena, block->owner);
 		trace_answer(arena, block, silent ? -ETIMEDOUT : -ECANCELED);
 	}
@@ -163,20 +163,20 @@ static int record_answer(struct buddy_arena *arena, struct buddy_block *block, b
 	struct buddy_mover *mover = &arena->mover;
 
 	/* While the request is unread, this answer can only be meant for an earlier one. */
-	if (block->step != BUDDY_ASKED ||
+	if (block->move_state != BUDDY_ASKED ||
 	    buddy_event_waits(block, BUDDY_ARENA_EVENT_MOVE_REQUESTED))
 		return -ECANCELED;
 
 	trace_answer(arena, block, accept ? 0 : -EBUSY);
 	if (accept) {
-		block->step = BUDDY_ACCEPTED;
+		block->move_state = BUDDY_ACCEPTED;
 		WRITE_ONCE(mover->nr_unanswered, mover->nr_unanswered - 1);
 		if (!mover->nr_unanswered)
 			buddy_worker_wake(&mover->worker);
 	} else {
-		block->step = BUDDY_DECLINED;
+		block->move_state = BUDDY_DECLINED;
 		arena->stats.move_refusals++;
-		buddy_spoil_plan(arena);
+		buddy_plan_cancel(arena);
 	}
 	return 0;
 }

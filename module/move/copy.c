@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /*
  * Moving one block. No lock is held for that: the block is marked MOVING, and whoever needs it waits
- * in buddy_block_await_copy(). The work goes in short steps, and stops when the plan is spoiled.
+ * in buddy_block_await_copy(). The work goes in short steps, and stops when the plan is cancelled.
  */
 #include "access.h"
 #include "event.h"
@@ -15,7 +15,7 @@
 /* What is read of the block under the arena's lock. It cannot be freed while it is MOVING. */
 struct moving {
 	struct buddy_block *block;
-	struct buddy_access *access;
+	struct buddy_sharing *sharing;
 	int mapper_prio;
 	bool mapped;
 	bool written;
@@ -30,9 +30,9 @@ static bool begin_move(struct buddy_run *run, struct moving *moving)
 	spin_lock(&arena->lock);
 	block = buddy_run_alive(run) ? buddy_run_block(run, run->nr_moved) : NULL;
 	if (block) {
-		block->step = BUDDY_MOVING;
+		block->move_state = BUDDY_MOVING;
 		moving->block = block;
-		moving->access = block->access;
+		moving->sharing = block->sharing;
 		moving->mapper_prio = READ_ONCE(block->owner->mapper_prio);
 		moving->mapped = block->mapped;
 		moving->written = block->written;
@@ -41,34 +41,34 @@ static bool begin_move(struct buddy_run *run, struct moving *moving)
 	return block;
 }
 
-static void lend_for_mapper(struct buddy_arena *arena, int prio)
+static void inherit_from_mapper(struct buddy_arena *arena, int prio)
 {
 	buddy_worker_want(&arena->mover.worker, BUDDY_FOR_MAPPER, prio);
 	buddy_worker_adjust(&arena->mover.worker);
 }
 
 /*
- * Syncs that began before the block was MOVING end before access->lock is ours.
+ * Syncs that began before the block was MOVING end before sharing->lock is ours.
  *
  * Unmapping holds the owner's i_mmap_rwsem, which passes no priority on, and which the owner needs to
  * map or unmap any block. So for a real-time owner each step runs at its priority.
  */
 static bool unmap_block(struct buddy_run *run, const struct moving *moving, u32 pages)
 {
-	struct buddy_access *access = moving->access;
+	struct buddy_sharing *sharing = moving->sharing;
 	bool urgent = moving->mapper_prio < MAX_RT_PRIO;
 	u32 page;
 
-	for (page = 0; access && page < pages; page += UNMAP_STEP_PAGES) {
+	for (page = 0; sharing && page < pages; page += UNMAP_STEP_PAGES) {
 		if (!buddy_run_alive(run))
 			return false;
-		rt_mutex_lock(&access->lock);
+		rt_mutex_lock(&sharing->lock);
 		if (urgent)
-			lend_for_mapper(run->arena, moving->mapper_prio);
-		buddy_views_unmap(access, page, UNMAP_STEP_PAGES);
-		rt_mutex_unlock(&access->lock);
+			inherit_from_mapper(run->arena, moving->mapper_prio);
+		buddy_mappables_unmap(sharing, page, UNMAP_STEP_PAGES);
+		rt_mutex_unlock(&sharing->lock);
 		if (urgent)
-			lend_for_mapper(run->arena, BUDDY_PRIO_NOBODY);
+			inherit_from_mapper(run->arena, BUDDY_PRIO_NONE);
 		buddy_worker_give_way(&run->arena->queue.worker);
 	}
 	return true;
@@ -122,7 +122,7 @@ static struct buddy_client *switch_block(struct buddy_run *run, struct buddy_blo
 
 	if (!buddy_event_waits(block, BUDDY_ARENA_EVENT_MOVED))
 		block->moved_from = move->from;
-	block->step = BUDDY_UNPLANNED;
+	block->move_state = BUDDY_UNPLANNED;
 	buddy_block_relocate(arena, block, move->to);
 	run->request->moved_bytes += buddy_bytes(move->granules);
 	arena->stats.moved_blocks++;
@@ -140,10 +140,10 @@ static struct buddy_client *leave_block(struct buddy_run *run, struct buddy_bloc
 
 	if (err == -EBUSY) {
 		buddy_run_exclude(run, block, true);
-		block->step = asked ? BUDDY_ACCEPTED : BUDDY_PLANNED;
+		block->move_state = asked ? BUDDY_ACCEPTED : BUDDY_PLANNED;
 		return NULL;
 	}
-	block->step = BUDDY_UNPLANNED;
+	block->move_state = BUDDY_UNPLANNED;
 	return asked ? buddy_event_post(block, BUDDY_ARENA_EVENT_MOVE_DROPPED) : NULL;
 }
 
@@ -165,7 +165,7 @@ static void end_move(struct buddy_run *run, const struct ba_move *move, struct m
 	wake_up_all(&mover->copy_wait);
 	buddy_event_signal(client);
 	/* Only now, or those who lent their priority could be left asleep. No block is MOVING. */
-	buddy_worker_want(&mover->worker, BUDDY_FOR_TOUCHER, BUDDY_PRIO_NOBODY);
+	buddy_worker_want(&mover->worker, BUDDY_FOR_TOUCHER, BUDDY_PRIO_NONE);
 	buddy_worker_adjust(&mover->worker);
 }
 
@@ -191,7 +191,7 @@ static bool wipe_vacated(struct buddy_run *run, const struct ba_move *move)
  * buddy_move_next() - carry out the plan's next move
  * @run: whose owners have all agreed
  *
- * Context: the mover. Takes the arena's lock, and the block's access->lock to unmap it.
+ * Context: the mover. Takes the arena's lock, and the block's sharing->lock to unmap it.
  * Return: whether the plan can go on. If not, @run->dirty may have been set.
  */
 bool buddy_move_next(struct buddy_run *run)

@@ -3,7 +3,7 @@
  * Carrying out one plan: reserve its room, ask the owners, move the blocks.
  *
  * The plan was made from a copy of the map while clients went on, so each thing that it assumes is
- * checked as it is reserved. From then on, a change to one of its blocks spoils it. So do the end of
+ * checked as it is reserved. From then on, a change to one of its blocks cancels it. So do the end of
  * its request and the arrival of a more urgent one.
  */
 #include "account.h"
@@ -51,7 +51,7 @@ static void give_range(struct buddy_arena *arena, u32 offset, u32 end)
 	spin_unlock(&arena->lock);
 }
 
-/* Whoever spoiled the plan should not wait for this too, so it becomes a wipe like any other. */
+/* Whoever cancelled the plan should not wait for this too, so it becomes a wipe like any other. */
 static void give_dirty(struct buddy_arena *arena, struct ba_range dirty)
 {
 	bool deferred;
@@ -107,8 +107,8 @@ static bool enlist_block(struct buddy_run *run, const struct ba_move *move)
 		overdue = block->owner;
 		kref_get(&overdue->ref);
 	} else if (fits) {
-		block->step = BUDDY_PLANNED;
-		block->spoiler = false;
+		block->move_state = BUDDY_PLANNED;
+		block->broke_plan = false;
 		if (block->owner->account != run->request->account)
 			run->foreign_granules += move->granules;
 	} else if (block) {

@@ -20,7 +20,7 @@ struct buddy_run {
 
 static inline bool buddy_run_alive(const struct buddy_run *run)
 {
-	return !READ_ONCE(run->arena->mover.spoiled);
+	return !READ_ONCE(run->arena->mover.cancelled);
 }
 
 /* The block of move @i, unless it has been freed or moved since it was enlisted. */
@@ -28,7 +28,7 @@ static inline struct buddy_block *buddy_run_block(const struct buddy_run *run, u
 {
 	struct buddy_block *block = buddy_block_at(run->arena, run->plan->moves[i].from);
 
-	return block && block->step != BUDDY_UNPLANNED ? block : NULL;
+	return block && block->move_state != BUDDY_UNPLANNED ? block : NULL;
 }
 
 /* Have later plans for the request leave @block where it is. */
@@ -37,7 +37,7 @@ static inline void buddy_run_exclude(struct buddy_run *run, struct buddy_block *
 	lockdep_assert_held(&run->arena->lock);
 	ba_bitmap_set(&run->request->excluded, buddy_index(&run->arena->table, block));
 	run->request->any_held |= held;
-	block->balked = true;
+	block->failed_a_plan = true;
 	block->seen_held = held;
 }
 

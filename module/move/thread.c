@@ -20,7 +20,7 @@ static bool next_excluded(const struct buddy_request *request, u32 *index)
 	return *index != BA_NONE;
 }
 
-/* An entry can have become another block since its bit was set, which clears "balked". */
+/* An entry can have become another block since its bit was set, which clears "failed_a_plan". */
 static void set_excluded(struct buddy_request *request, bool excluded)
 {
 	struct buddy_arena *arena = request->arena;
@@ -30,7 +30,7 @@ static void set_excluded(struct buddy_request *request, bool excluded)
 		struct buddy_block *block = &arena->table.entries[index];
 
 		spin_lock(&arena->lock);
-		if (block->balked) {
+		if (block->failed_a_plan) {
 			block->excluded = excluded;
 			buddy_block_update(arena, block);
 		}
@@ -54,7 +54,7 @@ static bool forget_ended_holds(struct buddy_request *request)
 		struct buddy_block *block = &arena->table.entries[index];
 
 		spin_lock(&arena->lock);
-		range = block->balked && block->seen_held ? block->range : (struct ba_range){};
+		range = block->failed_a_plan && block->seen_held ? block->range : (struct ba_range){};
 		spin_unlock(&arena->lock);
 		if (range.granules && !buddy_memory_held(&arena->memory, range, true)) {
 			ba_bitmap_clear(&request->excluded, index);
@@ -77,7 +77,7 @@ static bool sync_planner(struct buddy_request *request)
 		spin_lock(&arena->lock);
 		exact = ba_planner_sync(arena->core->planner, arena->core->map);
 		spin_unlock(&arena->lock);
-	} while (!exact && !READ_ONCE(arena->mover.spoiled));
+	} while (!exact && !READ_ONCE(arena->mover.cancelled));
 	set_excluded(request, false);
 	return exact;
 }

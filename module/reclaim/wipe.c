@@ -26,7 +26,7 @@
  * struct buddy_wipe - a wipe that some thread is at, on that thread's stack
  * @lock: held for a step; guards the rest
  * @block: NULL once the wipe has ended or been put back
- * @access: the block's, until its last mappings have been revoked
+ * @sharing: the block's, until its last mappings have been revoked
  * @handle: whose those are
  * @tail: granules at its end that are still zero
  * @mapped: as the block's, until its holds have been looked for
@@ -38,7 +38,7 @@
 struct buddy_wipe {
 	struct rt_mutex lock;
 	struct buddy_block *block;
-	struct buddy_access *access;
+	struct buddy_sharing *sharing;
 	u64 handle;
 	u32 tail;
 	bool mapped;
@@ -97,7 +97,7 @@ static void note_progress(struct buddy_arena *arena, const struct buddy_block *b
 	wipes->progress += granules;
 	if (wipes->wanted && wipes->progress >= wipes->wanted_until) {
 		WRITE_ONCE(wipes->wanted, 0);
-		buddy_worker_want(&wipes->worker, BUDDY_FOR_REQUEST, BUDDY_PRIO_NOBODY);
+		buddy_worker_want(&wipes->worker, BUDDY_FOR_REQUEST, BUDDY_PRIO_NONE);
 		buddy_worker_wake(&wipes->worker);
 	}
 }
@@ -160,7 +160,7 @@ static bool is_held(struct buddy_arena *arena, struct buddy_wipe *wipe)
 		if (!wipe->patient || settles == BUDDY_NR_SETTLES || fatal_signal_pending(current))
 			return true;
 		since = since ?: ktime_get();
-		if (buddy_mappers_busy(wipe->access, since))
+		if (buddy_mappers_busy(wipe->sharing, since))
 			fsleep(USEC_PER_MSEC);
 		else
 			fsleep(USEC_PER_MSEC << settles++);
@@ -174,11 +174,11 @@ static void cut_off(struct buddy_arena *arena, struct buddy_wipe *wipe)
 	struct buddy_block *block;
 	bool held;
 
-	buddy_binding_remove(wipe->access, wipe->handle, NULL);
-	buddy_aperture_revoke(wipe->access, wipe->handle);
+	buddy_binding_remove(wipe->sharing, wipe->handle, NULL);
+	buddy_mmap_offset_revoke(wipe->sharing, wipe->handle);
 	held = wipe->mapped && is_held(arena, wipe);
-	buddy_access_put(wipe->access);
-	wipe->access = NULL;
+	buddy_sharing_put(wipe->sharing);
+	wipe->sharing = NULL;
 	if (!held)
 		return;
 
@@ -231,7 +231,7 @@ static bool take_step(struct buddy_arena *arena, struct buddy_wipe *wipe)
 	bool more;
 
 	rt_mutex_lock(&wipe->lock);
-	if (wipe->access)
+	if (wipe->sharing)
 		cut_off(arena, wipe);
 	if (wipe->block)
 		wipe_next(arena, wipe);
@@ -257,7 +257,7 @@ void buddy_wipe_defer(struct buddy_arena *arena, struct buddy_block *block)
 static void put_back(struct buddy_arena *arena, struct buddy_wipe *wipe)
 {
 	rt_mutex_lock(&wipe->lock);
-	if (wipe->access)
+	if (wipe->sharing)
 		cut_off(arena, wipe);
 	if (wipe->block) {
 		spin_lock(&arena->lock);
@@ -289,20 +289,20 @@ void buddy_wipe_and_unlock(struct buddy_arena *arena, struct buddy_block *block,
 			   enum buddy_wipe_mode mode) __releases(&arena->lock)
 {
 	struct buddy_wipe wipe = {
-		.access = block->access,
+		.sharing = block->sharing,
 		.handle = handle,
-		.tail = buddy_unreached_tail(block->access),
+		.tail = buddy_unreached_tail(block->sharing),
 		.mapped = block->mapped,
 		.patient = mode == BUDDY_WIPE_PATIENTLY,
 	};
 
-	if (wipe.access)
-		wipe.access->block = NULL;
-	block->access = NULL;
+	if (wipe.sharing)
+		wipe.sharing->block = NULL;
+	block->sharing = NULL;
 	buddy_block_set_state(arena, block, BUDDY_WIPING);
 	buddy_block_update(arena, block);
-	block->step = BUDDY_UNPLANNED;
-	block->balked = false;
+	block->move_state = BUDDY_UNPLANNED;
+	block->failed_a_plan = false;
 	block->wiped = 0;
 	attach(arena, &wipe, block);
 	/* A request that waits for something else may be better off with this. */
@@ -382,7 +382,7 @@ void buddy_wipes_demand(struct buddy_arena *arena, u32 granules, int prio)
 	wipes->wanted_until = wipes->progress + min(granules, BUDDY_STEP_PAGES);
 	/* Deferred wipes are everybody's, so no request makes them slower. */
 	buddy_worker_want(&wipes->worker, BUDDY_FOR_REQUEST,
-			  granules ? min_t(int, prio, DEFAULT_PRIO) : BUDDY_PRIO_NOBODY);
+			  granules ? min_t(int, prio, DEFAULT_PRIO) : BUDDY_PRIO_NONE);
 	spin_unlock(&arena->lock);
 
 	buddy_worker_adjust(&wipes->worker);

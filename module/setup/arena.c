@@ -77,7 +77,7 @@ static void init_arena(struct buddy_arena *arena, const struct buddy_memory *mem
 	arena->destroy = destroy_arena;
 	INIT_LIST_HEAD(&arena->link);
 	xa_init_flags(&arena->accounts, XA_FLAGS_ACCOUNT);
-	buddy_client_init(&arena->nobody, arena, &arena->nobodys_account);
+	buddy_client_init(&arena->orphans, arena, &arena->orphans_account);
 	buddy_lend_init(arena);
 	buddy_poison_init(arena);
 	buddy_wipes_init(arena);
@@ -154,7 +154,7 @@ static int start_workers(struct buddy_arena *arena)
 		      buddy_worker_start(&arena->mover.worker, buddy_mover_run, arena, index,
 					 "move");
 	return err   ?:
-		       buddy_worker_start(&arena->queue.worker, buddy_queue_run, arena, index,
+		       buddy_worker_start(&arena->queue.worker, buddy_tender_run, arena, index,
 					  "queue");
 }
 
@@ -175,13 +175,13 @@ static int register_node(struct buddy_arena *arena)
 }
 
 /**
- * buddy_arena_publish() - give an arena its number, its threads and its device node
+ * buddy_arena_register() - give an arena its number, its threads and its device node
  * @arena: which buddy_arena_remove() ends, whether or not this works
  *
  * Context: may sleep.
  * Return: 0, or a negative errno whose reason has been logged.
  */
-int buddy_arena_publish(struct buddy_arena *arena)
+int buddy_arena_register(struct buddy_arena *arena)
 {
 	int index = ida_alloc(&buddy_indexes, GFP_KERNEL), err;
 

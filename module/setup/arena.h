@@ -18,7 +18,7 @@ struct buddy_setup {
 
 struct buddy_arena *buddy_arena_create(const struct buddy_memory *memory,
 				       const struct buddy_setup *setup);
-int buddy_arena_publish(struct buddy_arena *arena);
+int buddy_arena_register(struct buddy_arena *arena);
 void buddy_arena_remove(struct buddy_arena *arena);
 
 #endif

@@ -45,7 +45,7 @@ static int add_arena(unsigned int i)
 
 	memory.dev = &pdev->dev;
 	err = memory.source == BUDDY_FROM_CMA ? buddy_cma_reserve(&memory) :
-						buddy_reserve(&memory, prefer_32_bits);
+						buddy_pages_take(&memory, prefer_32_bits);
 	if (err)
 		goto unregister_device;
 
@@ -102,7 +102,7 @@ static int __init buddy_init(void)
 		goto remove_arenas;
 
 	for (i = 0; i < count && !err; i++)
-		err = buddy_arena_publish(platform_get_drvdata(devices[i]));
+		err = buddy_arena_register(platform_get_drvdata(devices[i]));
 	if (err)
 		goto unregister_driver;
 

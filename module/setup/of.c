@@ -98,7 +98,7 @@ static int buddy_of_probe(struct platform_device *pdev)
 		return PTR_ERR(arena);
 
 	platform_set_drvdata(pdev, arena);
-	err = buddy_arena_publish(arena);
+	err = buddy_arena_register(arena);
 	if (err)
 		buddy_arena_remove(arena);
 	return err;
