@@ -8,19 +8,19 @@ obj-$(CONFIG_BUDDY_ARENA) += buddy_arena.o
 buddy-folders := setup api move alloc reclaim mapping block backing
 
 buddy-setup := main.o of.o params.o arena.o
-buddy-api := kernel_api.o file.o ioctl.o sysfs.o setting.o mmap.o dma_heap.o reply.o dmabuf.o \
-	names.o list.o batch.o handle.o
-buddy-move := thread.o plan.o copy.o ask.o
-buddy-alloc := alloc.o restart.o request.o free.o queue.o line.o serve.o
-buddy-reclaim := drain.o wipe.o held.o lend.o
-buddy-mapping := binding.o mmap_offset.o mappable.o mappers.o sharing.o populate.o page_tables.o \
-	device_map.o
-buddy-block := contract.o event.o client.o strategy.o table.o poison.o account.o trace.o
-buddy-backing := region.o cma.o pages.o memory.o worker.o
+buddy-api := batch.o dma_heap.o dmabuf.o file.o handle.o ioctl.o kernel_api.o list.o mmap.o names.o \
+	node.o setting.o sysfs.o
+buddy-move := ask.o copy.o plan.o thread.o
+buddy-alloc := alloc.o free.o line.o queue.o request.o restart.o serve.o tender.o
+buddy-reclaim := drain.o held.o lend.o wipe.o
+buddy-mapping := attachment.o binding.o device_map.o export.o mappable.o mappers.o mmap_offset.o \
+	page_tables.o populate.o sharing.o
+buddy-block := account.o arena.o client.o contract.o event.o mobility.o move_state.o poison.o \
+	state.o strategy.o table.o trace.o
+buddy-backing := cma.o memory.o pages.o region.o worker.o
 
 include $(src)/module/core/Kbuild
 buddy_arena-y := $(foreach folder,$(buddy-folders),$(addprefix module/$(folder)/,$(buddy-$(folder))))
 buddy_arena-y += $(addprefix module/core/,$(ba-core-y))
 
 ccflags-y := -I$(src)/module -I$(src)/module/include -I$(src)/uapi
-ccflags-y += $(addprefix -I$(src)/module/,$(buddy-folders))

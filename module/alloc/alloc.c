@@ -2,12 +2,7 @@
 /* The fast path: check a request, and serve it under one hold of the arena's lock. */
 #include <linux/uaccess.h>
 
-#include "alloc.h"
-#include "compat.h"
-#include "free.h"
-#include "request.h"
-#include "restart.h"
-#include "serve.h"
+#include "alloc/internal.h"
 
 #define ALLOC_FLAGS                                                                    \
 	(BUDDY_ARENA_ALLOC_NOWAIT | BUDDY_ARENA_ALLOC_ASYNC | BUDDY_ARENA_ALLOC_HIGH | \
@@ -62,7 +57,7 @@ static __always_inline int alloc(struct buddy_client *client, struct buddy_arena
 	want.killable = killable;
 
 	spin_lock(&arena->lock);
-	arena->stats.requests++;
+	buddy_count(arena, BUDDY_STAT_REQUESTS, 1);
 	err = buddy_serve(client, &want, args);
 	wait = err == -EAGAIN && !(want.flags & BUDDY_ARENA_ALLOC_NOWAIT);
 	if (unlikely(err) && !wait)
@@ -183,7 +178,7 @@ long buddy_alloc_ioctl(struct buddy_client *client, struct buddy_arena_alloc __u
 	struct buddy_arena_alloc args __uninitialized;
 	struct buddy_block *block;
 	struct ba_range range;
-	u32 mobility, index;
+	u32 mobility;
 	u64 size;
 
 	if (unlikely(!read_plain(uarg, &size, &mobility) || trace_buddy_arena_alloc_enabled()))
@@ -196,12 +191,10 @@ long buddy_alloc_ioctl(struct buddy_client *client, struct buddy_arena_alloc __u
 	if (unlikely(!range.granules))
 		goto not_plain;
 
-	arena->stats.requests++;
+	buddy_count(arena, BUDDY_STAT_REQUESTS, 1);
 	buddy_count_served(arena, size, range);
-	index = arena->table.unused;
-	block = buddy_handle_open(arena, client, BUDDY_LIVE, mobility, 0);
+	block = buddy_block_create(arena, client, range, mobility, 0, 0);
 	args.handle = block->handle;
-	buddy_block_place(arena, block, range, index, mobility, 0);
 	args.bytes = buddy_bytes(range.granules);
 	args.offset = buddy_bytes(range.offset);
 	args.phys = buddy_phys(client, range.offset);

@@ -1,16 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Ending handles, and the other uses that keep a block alive. The last one starts its wipe. */
-#include "access.h"
-#include "aperture.h"
-#include "binding.h"
-#include "block.h"
-#include "client.h"
-#include "contract.h"
-#include "event.h"
-#include "free.h"
-#include "queue.h"
-#include "trace.h"
-#include "wipe.h"
+#include "alloc/internal.h"
 
 /* The block's last user has gone. If that was its handle, it has no reference to its owner yet. */
 static __always_inline void retire_and_unlock(struct buddy_arena *arena, struct buddy_block *block,
@@ -21,10 +11,9 @@ static __always_inline void retire_and_unlock(struct buddy_arena *arena, struct 
 	struct ba_range range = block->range;
 	u64 traced = block->handle;
 
-	arena->table.nr_blocks--;
-	arena->stats.frees++;
+	buddy_count(arena, BUDDY_STAT_FREES, 1);
 
-	if (!block->sharing && !block->written && !buddy_in_contract(block) &&
+	if (!block->uses && !block->written && !buddy_in_contract(block) &&
 	    block->move_state == BUDDY_UNPLANNED) {
 		buddy_block_recycle(arena, block);
 		spin_unlock(&arena->lock);
@@ -42,13 +31,13 @@ static void unuse(struct buddy_sharing *sharing, enum buddy_wipe_mode mode, u64 
 	struct buddy_block *block;
 
 	spin_lock(&arena->lock);
-	block = sharing->block;
-	while (sharing->users == 1 && !block->open && block->move_state == BUDDY_MOVING) {
+	block = sharing->uses.block;
+	while (sharing->uses.count == 1 && !block->open && block->move_state == BUDDY_MOVING) {
 		buddy_plan_cancel(arena);
 		buddy_block_await_copy(arena, false);
 	}
 
-	if (--sharing->users || block->open) {
+	if (!buddy_uses_put(&sharing->uses)) {
 		spin_unlock(&arena->lock);
 		return;
 	}
@@ -74,7 +63,7 @@ struct buddy_sharing *buddy_use(struct buddy_client *client, u64 handle)
 	spin_lock(&client->arena->lock);
 	entry = buddy_block_find(client, handle);
 	if (!IS_ERR(entry))
-		sharing->users++;
+		buddy_uses_get(&sharing->uses);
 	spin_unlock(&client->arena->lock);
 
 	buddy_sharing_put(sharing);
@@ -97,13 +86,13 @@ static void close_shared_and_unlock(struct buddy_arena *arena, struct buddy_bloc
 				    enum buddy_wipe_mode mode, u64 start_ns)
 	__releases(&arena->lock)
 {
-	struct buddy_sharing *sharing = entry->sharing;
+	struct buddy_sharing *sharing = buddy_sharing_of(entry);
 	u64 handle = entry->handle;
 
 	if (entry->state == BUDDY_ALIAS) {
 		buddy_block_recycle(arena, entry);
 	} else {
-		sharing->users++;
+		buddy_uses_get(&sharing->uses);
 		kref_get(&entry->owner->ref);
 		buddy_block_update(arena, entry);
 	}
@@ -127,7 +116,7 @@ static struct buddy_block *lock_to_free(struct buddy_client *client, u64 handle)
 		if (IS_ERR(entry) || entry->move_state != BUDDY_MOVING)
 			return entry;
 		/* There is no point in copying the rest. */
-		if (!entry->sharing || !entry->sharing->users)
+		if (!entry->uses || !entry->uses->count)
 			buddy_plan_cancel(arena);
 		buddy_block_await_copy(arena, false);
 	}
@@ -154,7 +143,7 @@ static int free_handle(struct buddy_client *client, u64 handle, enum buddy_wipe_
 		mode = in_contract;
 
 	buddy_handle_close(arena, entry);
-	if (entry->sharing && entry->sharing->users)
+	if (entry->uses && entry->uses->count)
 		close_shared_and_unlock(arena, entry, mode, start_ns);
 	else
 		retire_and_unlock(arena, entry, handle, mode, start_ns);
@@ -199,26 +188,17 @@ static u64 newest_handle(struct buddy_client *client)
 
 /**
  * buddy_client_close() - end a client and all its handles
- * @client: from buddy_client_create(), which nothing else calls into any more
+ * @client: from buddy_client_open(), which nothing else calls into any more
  *
  * Context: may sleep, but not for pages that the kernel holds.
  */
 void buddy_client_close(struct buddy_client *client)
 {
-	struct buddy_arena *arena = client->arena;
 	u64 handle;
 
 	while ((handle = newest_handle(client))) {
 		free_handle(client, handle, BUDDY_WIPE_NOW, BUDDY_WIPE_NOW);
 		cond_resched();
 	}
-	buddy_set_eventfd(client, -1);
-	buddy_contract_put(client->contract);
-
-	spin_lock(&arena->lock);
-	arena->nr_clients--;
-	spin_unlock(&arena->lock);
-
-	buddy_client_put(client);
-	buddy_arena_unref(arena);
+	buddy_client_end(client);
 }

@@ -5,7 +5,7 @@
  *
  * All of this is under the queue's lock.
  */
-#include "line.h"
+#include "alloc/internal.h"
 
 static struct buddy_request *to_request(const struct rb_node *node)
 {
@@ -14,7 +14,7 @@ static struct buddy_request *to_request(const struct rb_node *node)
 
 static bool goes_before(struct rb_node *a, const struct rb_node *b)
 {
-	int order = buddy_urgency(to_request(a)->prio) - buddy_urgency(to_request(b)->prio);
+	int order = buddy_request_urgency(to_request(a)) - buddy_request_urgency(to_request(b));
 
 	return order ? order < 0 : to_request(a)->last_turn < to_request(b)->last_turn;
 }
@@ -23,9 +23,9 @@ void buddy_line_join(struct buddy_request *request)
 {
 	struct buddy_line *line = &request->account->line;
 
-	lockdep_assert_held(&request->arena->queue.lock);
+	lockdep_assert_held(&request->arena->parts.queue->lock);
 	if (!rb_first_cached(&line->requests))
-		hlist_add_head(&line->link, &request->arena->queue.lines);
+		hlist_add_head(&line->link, &request->arena->parts.queue->lines);
 	rb_add_cached(&request->in_line, &line->requests, goes_before);
 }
 
@@ -33,7 +33,7 @@ void buddy_line_leave(struct buddy_request *request)
 {
 	struct buddy_line *line = &request->account->line;
 
-	lockdep_assert_held(&request->arena->queue.lock);
+	lockdep_assert_held(&request->arena->parts.queue->lock);
 	rb_erase_cached(&request->in_line, &line->requests);
 	if (!rb_first_cached(&line->requests))
 		hlist_del(&line->link);
@@ -49,7 +49,7 @@ struct buddy_request *buddy_line_next(struct buddy_queue *queue)
 	lockdep_assert_held(&queue->lock);
 	hlist_for_each_entry(line, &queue->lines, link) {
 		first = to_request(rb_first_cached(&line->requests));
-		order = next ? buddy_urgency(first->prio) - buddy_urgency(next->prio) : -1;
+		order = next ? buddy_request_urgency(first) - buddy_request_urgency(next) : -1;
 		if (order < 0 || (!order && line->last_turn <= next->account->line.last_turn))
 			next = first;
 	}

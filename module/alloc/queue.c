@@ -1,53 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/*
- * The requests that wait, and the thread that tends them. It serves those that fit again, ends those
- * that are late, and tells the mover and the wiper whom they work for. It never waits for a client,
- * so none of that happens any later for a plan being stuck.
- */
-#include <linux/kthread.h>
-#include <linux/slab.h>
-
-#include "event.h"
-#include "line.h"
-#include "queue.h"
-#include "serve.h"
-#include "wipe.h"
-
-/*
- * Each wake earns the tender a look at this many requests that stay in the queue. A longer queue is
- * gone through whole only when enough looks have been saved, at a deadline, or after a quiet spell.
- */
-#define LOOKS_PER_WAKE 16
-#define QUIET_MS 1
-
-static void free_request(struct kref *ref)
-{
-	kvfree(container_of(ref, struct buddy_request, ref));
-}
-
-void buddy_request_put(struct buddy_request *request)
-{
-	kref_put(&request->ref, free_request);
-}
-
-static int urgency(const struct buddy_request *request)
-{
-	return buddy_urgency(request->prio);
-}
-
-static struct buddy_request *to_request(const struct rb_node *node)
-{
-	return rb_entry_safe(node, struct buddy_request, in_queue);
-}
+/* The requests that wait: adding them, their stages, the mover's turns, and ending them. */
+#include "alloc/internal.h"
 
 static bool more_urgent(struct rb_node *a, const struct rb_node *b)
 {
-	return to_request(a)->prio < to_request(b)->prio;
+	return buddy_queued_request(a)->prio < buddy_queued_request(b)->prio;
 }
 
 static int compare_urgency(const void *request, const struct rb_node *node)
 {
-	return urgency(request) - urgency(to_request(node));
+	return buddy_request_urgency(request) - buddy_request_urgency(buddy_queued_request(node));
 }
 
 static int prio_of(const struct buddy_request *request)
@@ -67,23 +29,24 @@ static void set_stage(struct buddy_request *request, enum buddy_stage stage)
 }
 
 /* The tender works for every request, and the mover for those in line and the one that it has. */
-static void pass_priorities_on(struct buddy_arena *arena)
+void buddy_queue_pass_priorities_on(struct buddy_arena *arena)
 {
-	struct buddy_queue *queue = &arena->queue;
+	struct buddy_queue *queue = arena->parts.queue;
 	struct buddy_request *first = buddy_line_next(queue);
 
 	lockdep_assert_held(&queue->lock);
 	/* Nice levels share a line, so the mover takes the best of them. */
 	if (first)
-		first = to_request(rb_find_first(first, &queue->requests.rb_root, compare_urgency));
-	buddy_worker_want(&arena->mover.worker, BUDDY_FOR_REQUEST,
+		first = buddy_queued_request(
+			rb_find_first(first, &queue->requests.rb_root, compare_urgency));
+	buddy_worker_want(&arena->mover, BUDDY_FOR_REQUEST,
 			  min(prio_of(first), prio_of(queue->turn)));
-	buddy_worker_adjust(&arena->mover.worker);
-	/* It has little to do, and holds a lock that ordinary threads lend no priority through. */
-	first = to_request(rb_first_cached(&queue->requests));
-	buddy_worker_want(&queue->worker, BUDDY_FOR_REQUEST,
+	buddy_worker_adjust(&arena->mover);
+	/* It has little to do, and holds a lock that ordinary threads pass no priority through. */
+	first = buddy_queued_request(rb_first_cached(&queue->requests));
+	buddy_worker_want(&arena->tender, BUDDY_FOR_REQUEST,
 			  min_t(int, prio_of(first), DEFAULT_PRIO));
-	buddy_worker_adjust(&queue->worker);
+	buddy_worker_adjust(&arena->tender);
 }
 
 /*
@@ -92,7 +55,7 @@ static void pass_priorities_on(struct buddy_arena *arena)
  */
 static void want_for_lock(struct buddy_arena *arena, int prio)
 {
-	struct buddy_worker *mover = &arena->mover.worker;
+	struct buddy_worker *mover = &arena->mover;
 
 	if (current != mover->task)
 		return;
@@ -103,12 +66,12 @@ static void want_for_lock(struct buddy_arena *arena, int prio)
 static void lock_queue(struct buddy_arena *arena)
 {
 	want_for_lock(arena, DEFAULT_PRIO);
-	rt_mutex_lock(&arena->queue.lock);
+	rt_mutex_lock(&arena->parts.queue->lock);
 }
 
 static void unlock_queue(struct buddy_arena *arena)
 {
-	rt_mutex_unlock(&arena->queue.lock);
+	rt_mutex_unlock(&arena->parts.queue->lock);
 	want_for_lock(arena, BUDDY_PRIO_NONE);
 }
 
@@ -126,16 +89,16 @@ struct buddy_supply buddy_request_supply(struct buddy_request *request)
 
 	spin_lock(&arena->lock);
 	supply = (struct buddy_supply){
-		.lent = arena->lending.lent,
+		.lent = arena->lent,
 		.over_limit = buddy_over_limit(arena, request->account, 0, 0),
 		.can_move = arena->core->planner,
 		.needed = ba_round(buddy_policy(arena), request->want.granules),
 		.free = ba_free_granules(arena->core->space),
-		.reserved = arena->mover.reserved_granules,
+		.reserved = arena->plan.reserved_granules,
 		.wiping = arena->table.granules_in[BUDDY_WIPING],
 		.held = arena->table.granules_in[BUDDY_HELD],
 		.nr_returns = arena->table.nr_returns,
-		.wipe_progress = arena->wipes.progress,
+		.wipe_progress = arena->parts.reclaim->wipes.progress,
 	};
 	spin_unlock(&arena->lock);
 	return supply;
@@ -148,25 +111,16 @@ static struct buddy_client *conclude(struct buddy_request *request, struct ba_ra
 	struct buddy_arena *arena = request->arena;
 	struct buddy_block *block = request->block;
 
-	lockdep_assert_held(&arena->queue.lock);
+	lockdep_assert_held(&arena->parts.queue->lock);
 	lockdep_assert_held(&arena->lock);
-	arena->queue.length--;
 	request->result = err;
-	block->request = NULL;
-	block->result = err;
-
 	if (err) {
 		buddy_note_refused(arena, &request->want, err);
-		buddy_block_resize(block, 0);
-		block->state = BUDDY_REFUSED;
+		buddy_block_refuse(arena, block, err);
 	} else {
-		block->owner->nr_pending--;
-		buddy_block_resize(block, 0);
-		block->state = BUDDY_LIVE;
-		buddy_block_place(arena, block, room, buddy_index(&arena->table, block),
-				  block->mobility, block->align_order);
+		buddy_block_grant(arena, block, room);
 		buddy_note_served(arena, &request->want, block, &request->args);
-		arena->stats.served_after_moves += !!request->moved_bytes;
+		buddy_count(arena, BUDDY_STAT_SERVED_AFTER_MOVES, !!request->moved_bytes);
 	}
 	buddy_arena_changed(arena);
 
@@ -184,24 +138,24 @@ static void dequeue(struct buddy_request *request, struct buddy_client *to_signa
 {
 	struct buddy_arena *arena = request->arena;
 
-	lockdep_assert_held(&arena->queue.lock);
+	lockdep_assert_held(&arena->parts.queue->lock);
 	if (request->stage == BUDDY_IN_LINE)
 		buddy_line_leave(request);
-	rb_erase_cached(&request->in_queue, &arena->queue.requests);
+	rb_erase_cached(&request->in_queue, &arena->parts.queue->requests);
 	/* Pairs with the acquire in await(), in request.c. */
 	smp_store_release(&request->done, true);
 	wake_up(&request->wait);
 	buddy_event_signal(to_signal);
 
-	if (request == arena->queue.turn)
+	if (request == arena->parts.queue->turn)
 		buddy_plan_cancel(arena);
-	if (!arena->queue.length)
+	if (!arena->table.nr_waiting)
 		buddy_wipes_demand(arena, 0, BUDDY_PRIO_NONE);
-	pass_priorities_on(arena);
+	buddy_queue_pass_priorities_on(arena);
 	buddy_request_put(request);
 }
 
-static void refuse_locked(struct buddy_request *request, int err)
+void buddy_queue_refuse(struct buddy_request *request, int err)
 {
 	struct buddy_client *client;
 
@@ -211,7 +165,7 @@ static void refuse_locked(struct buddy_request *request, int err)
 	dequeue(request, client);
 }
 
-static bool retry_locked(struct buddy_request *request)
+bool buddy_queue_retry(struct buddy_request *request)
 {
 	struct buddy_arena *arena = request->arena;
 	struct buddy_client *client = NULL;
@@ -241,7 +195,7 @@ void buddy_request_refuse(struct buddy_request *request, int err)
 {
 	lock_queue(request->arena);
 	if (!request->done)
-		refuse_locked(request, err);
+		buddy_queue_refuse(request, err);
 	unlock_queue(request->arena);
 }
 
@@ -257,7 +211,7 @@ bool buddy_request_retry(struct buddy_request *request)
 	bool done;
 
 	lock_queue(request->arena);
-	done = request->done || retry_locked(request);
+	done = request->done || buddy_queue_retry(request);
 	unlock_queue(request->arena);
 	return done;
 }
@@ -276,7 +230,7 @@ void buddy_request_grant(struct buddy_request *request, struct ba_range room)
 
 	lock_queue(arena);
 	spin_lock(&arena->lock);
-	arena->mover.reserved_granules -= room.granules;
+	buddy_plan_release(arena, room.granules);
 	if (request->done) {
 		ba_give(arena->core->space, room);
 		buddy_arena_changed(arena);
@@ -290,24 +244,6 @@ void buddy_request_grant(struct buddy_request *request, struct ba_range room)
 	unlock_queue(arena);
 }
 
-static void open_handle(struct buddy_client *client, struct buddy_request *request)
-{
-	const struct buddy_want *want = &request->want;
-	struct buddy_arena *arena = client->arena;
-	struct buddy_block *block;
-
-	block = buddy_handle_open(arena, client, BUDDY_WAITING, want->mobility,
-				  want->core_flags & BA_ALIGN_MASK);
-	block->request = request;
-	buddy_block_resize(block, ba_round(buddy_policy(arena), want->granules));
-	client->nr_pending++;
-
-	request->block = block;
-	request->deadline =
-		ktime_add_ms(want->since, want->timeout_ms ?: arena->tunables.timeout_ms);
-	arena->queue.length++;
-}
-
 /* Each round waits for twice as much, so a request that needs many wipes is not planned for each. */
 static void wait_for_wipes(struct buddy_request *request, const struct buddy_supply *supply)
 {
@@ -319,7 +255,8 @@ static void wait_for_wipes(struct buddy_request *request, const struct buddy_sup
 }
 
 /* Decide what a request that does not fit waits for next. */
-static void route(struct buddy_request *request, const struct buddy_supply *supply, ktime_t now)
+void buddy_queue_route(struct buddy_request *request, const struct buddy_supply *supply,
+		       ktime_t now)
 {
 	bool only_wipes_help = supply->over_limit || !supply->can_move ||
 			       supply->free + supply->reserved < supply->needed;
@@ -340,14 +277,15 @@ static void enqueue(struct buddy_arena *arena, struct buddy_request *request)
 {
 	struct buddy_supply supply = buddy_request_supply(request);
 
-	rb_add_cached(&request->in_queue, &arena->queue.requests, more_urgent);
-	arena->queue.first_deadline = min(arena->queue.first_deadline, request->deadline);
+	rb_add_cached(&request->in_queue, &arena->parts.queue->requests, more_urgent);
+	arena->parts.queue->first_deadline =
+		min(arena->parts.queue->first_deadline, request->deadline);
 	request->stage = BUDDY_IN_LINE;
 	buddy_line_join(request);
-	route(request, &supply, request->want.since);
+	buddy_queue_route(request, &supply, request->want.since);
 	kref_get(&request->ref);
-	pass_priorities_on(arena);
-	buddy_worker_wake(&arena->queue.worker);
+	buddy_queue_pass_priorities_on(arena);
+	buddy_worker_wake(&arena->tender);
 }
 
 /**
@@ -362,17 +300,20 @@ static void enqueue(struct buddy_arena *arena, struct buddy_request *request)
 int buddy_queue_add(struct buddy_client *client, struct buddy_request *request,
 		    struct buddy_arena_alloc *args)
 {
+	const struct buddy_want *want = &request->want;
 	struct buddy_arena *arena = client->arena;
 	int err;
 
-	rt_mutex_lock(&arena->queue.lock);
+	rt_mutex_lock(&arena->parts.queue->lock);
 	spin_lock(&arena->lock);
-	err = buddy_serve(client, &request->want, args);
+	err = buddy_serve(client, want, args);
 	if (err == -EAGAIN && client->nr_pending >= BUDDY_ARENA_MAX_PENDING)
 		err = -ENFILE;
 
 	if (err == -EAGAIN) {
-		open_handle(client, request);
+		request->block = buddy_block_wait(client, want, request);
+		request->deadline =
+			ktime_add_ms(want->since, want->timeout_ms ?: arena->tunables.timeout_ms);
 		args->handle = request->block->handle;
 		args->bytes = 0;
 		args->offset = 0;
@@ -385,7 +326,7 @@ int buddy_queue_add(struct buddy_client *client, struct buddy_request *request,
 
 	if (err == -EINPROGRESS)
 		enqueue(arena, request);
-	rt_mutex_unlock(&arena->queue.lock);
+	rt_mutex_unlock(&arena->parts.queue->lock);
 	return err;
 }
 
@@ -404,7 +345,7 @@ int buddy_queue_cancel(struct buddy_client *client, u64 handle)
 	struct buddy_block *block;
 	int err = 0;
 
-	rt_mutex_lock(&arena->queue.lock);
+	rt_mutex_lock(&arena->parts.queue->lock);
 	spin_lock(&arena->lock);
 	block = buddy_handle_find(client, handle);
 	if (IS_ERR(block)) {
@@ -420,13 +361,13 @@ int buddy_queue_cancel(struct buddy_client *client, u64 handle)
 	spin_unlock(&arena->lock);
 
 	if (request)
-		refuse_locked(request, -ECANCELED);
-	rt_mutex_unlock(&arena->queue.lock);
+		buddy_queue_refuse(request, -ECANCELED);
+	rt_mutex_unlock(&arena->parts.queue->lock);
 	return err;
 }
 
 /* CMA's stall has no bound, so it does not count against a deadline that the caller did not choose. */
-static bool is_late(struct buddy_request *request, ktime_t now)
+bool buddy_queue_is_late(struct buddy_request *request, ktime_t now)
 {
 	struct buddy_arena *arena = request->arena;
 
@@ -434,7 +375,7 @@ static bool is_late(struct buddy_request *request, ktime_t now)
 		return false;
 
 	spin_lock(&arena->lock);
-	if (arena->lending.lent && !request->want.timeout_ms)
+	if (arena->lent && !request->want.timeout_ms)
 		request->deadline = ktime_add_ms(now, arena->tunables.timeout_ms);
 	spin_unlock(&arena->lock);
 	return !ktime_before(now, request->deadline);
@@ -449,22 +390,22 @@ static bool is_late(struct buddy_request *request, ktime_t now)
  */
 struct buddy_request *buddy_queue_begin_turn(struct buddy_arena *arena)
 {
-	struct buddy_queue *queue = &arena->queue;
+	struct buddy_queue *queue = arena->parts.queue;
 	struct buddy_request *request;
 
 	lock_queue(arena);
-	while ((request = buddy_line_next(queue)) && is_late(request, ktime_get()))
-		refuse_locked(request, -ETIMEDOUT);
+	while ((request = buddy_line_next(queue)) && buddy_queue_is_late(request, ktime_get()))
+		buddy_queue_refuse(request, -ETIMEDOUT);
 	if (request) {
 		kref_get(&request->ref);
 		set_stage(request, BUDDY_IN_TURN);
 		request->last_turn = ++queue->nr_turns;
 		request->account->line.last_turn = queue->nr_turns;
 		queue->turn = request;
-		WRITE_ONCE(arena->mover.cancelled, false);
+		buddy_plan_start(arena);
 		/* The others in line may be better off with wipes meanwhile. */
-		if (queue->length > 1)
-			buddy_worker_wake(&queue->worker);
+		if (arena->table.nr_waiting > 1)
+			buddy_worker_wake(&arena->tender);
 	}
 	unlock_queue(arena);
 	return request;
@@ -483,7 +424,7 @@ void buddy_queue_end_turn(struct buddy_request *request, enum buddy_stage next)
 	struct buddy_supply supply;
 
 	lock_queue(arena);
-	arena->queue.turn = NULL;
+	arena->parts.queue->turn = NULL;
 	if (!request->done) {
 		set_stage(request, next);
 		if (next == BUDDY_FOR_WIPES) {
@@ -494,107 +435,14 @@ void buddy_queue_end_turn(struct buddy_request *request, enum buddy_stage next)
 				ktime_add_ms(ktime_get(), BIT(request->nr_settles++));
 		}
 	}
-	if (arena->queue.length)
-		buddy_worker_wake(&arena->queue.worker);
-	pass_priorities_on(arena);
+	if (arena->table.nr_waiting)
+		buddy_worker_wake(&arena->tender);
+	buddy_queue_pass_priorities_on(arena);
 	unlock_queue(arena);
 	buddy_request_put(request);
 }
 
-/* What one pass over the queue has found so far. */
-struct pass {
-	ktime_t now;
-	ktime_t next_look;
-	int first_claim; /* free memory is kept from requests that are less urgent than this */
-	u32 wipes_wanted;
-	int wipes_prio;
-};
-
-/* Returns whether the request is still in the queue. */
-static bool tend_request(struct buddy_request *request, struct pass *pass)
-{
-	struct buddy_arena *arena = request->arena;
-	struct buddy_request *turn = arena->queue.turn;
-	struct buddy_supply supply;
-	bool in_line;
-
-	if (urgency(request) <= pass->first_claim && retry_locked(request))
-		return false;
-	if (is_late(request, pass->now)) {
-		refuse_locked(request, -ETIMEDOUT);
-		return false;
-	}
-
-	supply = buddy_request_supply(request);
-	route(request, &supply, pass->now);
-	pass->next_look = min(pass->next_look, request->deadline);
-	if (request->stage == BUDDY_FOR_HOLDS) {
-		pass->next_look = min(pass->next_look, request->settle_until);
-		return true;
-	}
-
-	in_line = request->stage == BUDDY_IN_LINE;
-	if (in_line && turn && urgency(request) < urgency(turn)) {
-		buddy_plan_cancel(arena);
-		turn = NULL;
-	}
-	if (!pass->wipes_wanted && supply.wiping &&
-	    (request->stage == BUDDY_FOR_WIPES || (in_line && turn))) {
-		pass->wipes_wanted = supply.needed;
-		pass->wipes_prio = request->prio;
-	}
-	/* Once a plan has its room, what is still free is not needed until that plan has ended. */
-	if (request->stage == BUDDY_FOR_WIPES || !turn || !READ_ONCE(arena->mover.claimed))
-		pass->first_claim = min(pass->first_claim, urgency(request));
-	return true;
-}
-
-/* Returns when to look again. */
-static ktime_t tend_queue(struct buddy_arena *arena)
-{
-	struct pass pass = { ktime_get(), KTIME_MAX, BUDDY_PRIO_NONE };
-	struct buddy_queue *queue = &arena->queue;
-	struct rb_node *node, *next;
-	u32 looks = LOOKS_PER_WAKE;
-
-	rt_mutex_lock(&queue->lock);
-	queue->saved_looks += LOOKS_PER_WAKE;
-	if (queue->saved_looks >= queue->length || !ktime_before(pass.now, queue->next_pass))
-		looks = U32_MAX;
-
-	for (node = rb_first_cached(&queue->requests); node && looks; node = next) {
-		next = rb_next(node);
-		looks -= tend_request(to_request(node), &pass);
-		cond_resched();
-	}
-
-	if (node) {
-		pass.next_look = min3(pass.next_look, queue->first_deadline,
-				      ktime_add_ms(ktime_get(), QUIET_MS));
-	} else {
-		queue->first_deadline = pass.next_look;
-		queue->saved_looks = 0;
-	}
-	queue->next_pass = pass.next_look;
-
-	buddy_wipes_demand(arena, pass.wipes_wanted, pass.wipes_prio);
-	pass_priorities_on(arena);
-	if (!queue->turn && !hlist_empty(&queue->lines))
-		buddy_worker_wake(&arena->mover.worker);
-	rt_mutex_unlock(&queue->lock);
-	return pass.next_look;
-}
-
-int buddy_tender_run(void *data)
-{
-	struct buddy_arena *arena = data;
-
-	while (!kthread_should_stop())
-		buddy_worker_sleep(&arena->queue.worker, tend_queue(arena));
-	return 0;
-}
-
 void buddy_queue_init(struct buddy_arena *arena)
 {
-	rt_mutex_init(&arena->queue.lock);
+	rt_mutex_init(&arena->parts.queue->lock);
 }

@@ -3,10 +3,17 @@
 #include <linux/freezer.h>
 #include <linux/slab.h>
 
-#include "client.h"
-#include "queue.h"
-#include "request.h"
-#include "serve.h"
+#include "alloc/internal.h"
+
+static void free_request(struct kref *ref)
+{
+	kvfree(container_of(ref, struct buddy_request, ref));
+}
+
+void buddy_request_put(struct buddy_request *request)
+{
+	kref_put(&request->ref, free_request);
+}
 
 static bool is_done(struct buddy_request *request)
 {

@@ -9,7 +9,7 @@
 #include <linux/sched/signal.h>
 #include <linux/uaccess.h>
 
-#include "restart.h"
+#include "alloc/internal.h"
 
 /* The call then fails with EINTR, and the program may use its structure for a new request. */
 static bool handler_will_run(void)

@@ -1,15 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* The parts of serve.h that a plain request which finds room never reaches. */
-#include "serve.h"
+#include "alloc/internal.h"
 
 void buddy_note_refused(struct buddy_arena *arena, const struct buddy_want *want, int err)
 {
 	lockdep_assert_held(&arena->lock);
-	arena->stats.refused++;
-	arena->stats.refused_no_space += err == -ENOSPC;
-	arena->stats.refused_immovable += err == -EBUSY;
-	arena->stats.refused_quota += err == -EDQUOT;
-	arena->stats.refused_timeout += err == -ETIMEDOUT;
+	buddy_count(arena, BUDDY_STAT_REFUSED, 1);
+	buddy_count(arena, BUDDY_STAT_REFUSED_NO_SPACE, err == -ENOSPC);
+	buddy_count(arena, BUDDY_STAT_REFUSED_IMMOVABLE, err == -EBUSY);
+	buddy_count(arena, BUDDY_STAT_REFUSED_QUOTA, err == -EDQUOT);
+	buddy_count(arena, BUDDY_STAT_REFUSED_TIMEOUT, err == -ETIMEDOUT);
 	trace_buddy_arena_refusal(arena, want, err);
 }
 
@@ -25,7 +25,7 @@ int buddy_judge_shortage(struct buddy_arena *arena, const struct buddy_want *wan
 {
 	u32 granules = ba_round(buddy_policy(arena), want->granules);
 	u32 free = ba_free_granules(arena->core->space);
-	u32 coming = arena->table.granules_in[BUDDY_WIPING] + arena->mover.reserved_granules;
+	u32 coming = arena->table.granules_in[BUDDY_WIPING] + arena->plan.reserved_granules;
 
 	/* Holds are polled, so some may have ended unnoticed. A request that can wait checks. */
 	if (!(want->flags & BUDDY_ARENA_ALLOC_NOWAIT))

@@ -3,11 +3,7 @@
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
-#include "alloc.h"
-#include "batch.h"
-#include "free.h"
-#include "query.h"
-#include "restart.h"
+#include "api/internal.h"
 
 /* Pin or unpin a member, and note where it is now. */
 static int pin_member(struct buddy_client *client, struct buddy_arena_alloc *request, int pins)

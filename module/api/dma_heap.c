@@ -6,9 +6,7 @@
 #include <linux/uaccess.h>
 #include <uapi/linux/dma-heap.h>
 
-#include "dma_heap.h"
-#include "dmabuf.h"
-#include "reply.h"
+#include "api/internal.h"
 
 /* Heaps take a structure of any size, as if it were cut short or padded with zeroes. */
 bool buddy_is_heap_ioctl(unsigned int cmd)
@@ -106,5 +104,5 @@ long buddy_heap_ioctl(struct buddy_client *client, unsigned int cmd, void __user
 		return -EINVAL;
 
 	return buddy_give_dmabuf_fd(alloc_buffer(client, args.len, args.fd_flags), args.fd_flags,
-				   (s32 *)&args.fd, uarg, &args, size);
+				    (s32 *)&args.fd, uarg, &args, size);
 }

@@ -1,38 +1,33 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Opening and closing the device. */
 #include <linux/module.h>
-#include <linux/pagemap.h>
+#include <linux/slab.h>
 
-#include "client.h"
-#include "event.h"
-#include "file.h"
-#include "free.h"
-#include "ioctl.h"
-#include "mmap.h"
+#include "api/internal.h"
 
-bool buddy_loaded;
+static_assert(!offsetof(struct buddy_file_client, client), "see buddy_client_open()");
 
 static int buddy_open(struct inode *inode, struct file *file)
 {
-	struct buddy_arena *arena = container_of(file->private_data, struct buddy_arena, misc);
-	struct buddy_client *client;
+	/* misc_open() keeps the node registered, and so the arena alive, until we return. */
+	struct buddy_arena *arena =
+		container_of(file->private_data, struct buddy_node, misc)->arena;
+	struct buddy_file_client *client;
 
-	if (!READ_ONCE(buddy_loaded))
+	if (!buddy_nodes_admit())
 		return -ENODEV;
 
-	/* misc_open() keeps the node registered, and so the arena alive, until we return. */
-	client = buddy_client_create(arena, file->f_cred);
-	if (!client)
+	client = kzalloc(sizeof(*client), GFP_KERNEL_ACCOUNT);
+	if (!client || buddy_client_open(&client->client, arena, file->f_cred,
+					 arena->expose_phys || ns_capable_noaudit(&init_user_ns,
+										  CAP_SYS_RAWIO))) {
+		kfree(client);
 		return -ENOMEM;
+	}
 
-	client->sees_phys = arena->expose_phys || ns_capable_noaudit(&init_user_ns, CAP_SYS_RAWIO);
-	address_space_init_once(&client->mapping);
-	client->mapping.host = inode;
-	client->mapping.a_ops = &empty_aops;
-	mapping_set_gfp_mask(&client->mapping, GFP_KERNEL);
-
+	buddy_mmap_offsets_init(client, inode);
 	file->f_mapping = &client->mapping;
-	file->private_data = client;
+	file->private_data = &client->client;
 	return stream_open(inode, file);
 }
 

@@ -1,23 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* What an owner can do to a block besides mapping, sharing and freeing it. */
-#include "access.h"
-#include "binding.h"
-#include "block.h"
-#include "free.h"
-#include "query.h"
-
-static int add_pins(struct buddy_arena *arena, struct buddy_block *entry, int pins)
-{
-	if (pins < 0 && !entry->pins)
-		return -EALREADY;
-	if (pins > 0 && entry->pins == U32_MAX)
-		return -EOVERFLOW;
-	if (pins) {
-		entry->pins += pins;
-		buddy_block_update(arena, buddy_block_of(entry));
-	}
-	return 0;
-}
+/* Querying, pinning, syncing and binding a block through its handle. */
+#include "api/internal.h"
 
 static void describe(struct buddy_client *client, struct buddy_block *entry,
 		     struct buddy_arena_block *args)
@@ -32,8 +15,8 @@ static void describe(struct buddy_client *client, struct buddy_block *entry,
 		.phys = buddy_phys(client, block->range.offset),
 		.pins = entry->pins,
 	};
-	if (block->sharing)
-		strscpy(args->name, block->sharing->name, sizeof(args->name));
+	if (block->uses)
+		strscpy(args->name, buddy_sharing_of(block)->name, sizeof(args->name));
 }
 
 /**
@@ -59,25 +42,11 @@ int buddy_pin(struct buddy_client *client, struct buddy_arena_block *args, int p
 		 !(err = buddy_block_await_copy(arena, true)));
 
 	if (!err) {
-		err = add_pins(arena, entry, pins);
+		err = buddy_block_pin(arena, entry, pins);
 		describe(client, entry, args);
 	}
 	spin_unlock(&arena->lock);
 	return err;
-}
-
-int buddy_set_name(struct buddy_client *client, u64 handle, const char *name)
-{
-	struct buddy_sharing *sharing = buddy_sharing_get(client, handle);
-
-	if (IS_ERR(sharing))
-		return PTR_ERR(sharing);
-
-	spin_lock(&client->arena->lock);
-	strscpy(sharing->name, name, sizeof(sharing->name));
-	spin_unlock(&client->arena->lock);
-	buddy_sharing_put(sharing);
-	return 0;
 }
 
 static int check_span(struct buddy_client *client, const struct buddy_arena_sync *args, bool *bound)
@@ -92,7 +61,7 @@ static int check_span(struct buddy_client *client, const struct buddy_arena_sync
 	if (!err) {
 		bytes = buddy_bytes(buddy_block_of(entry)->range.granules);
 		err = args->start > bytes || args->bytes > bytes - args->start ? -ENXIO : 0;
-		*bound = entry->sharing && entry->sharing->nr_bindings;
+		*bound = entry->uses && entry->uses->nr_bindings;
 	}
 	spin_unlock(&client->arena->lock);
 	return err;

@@ -3,23 +3,7 @@
 #include <linux/string.h>
 #include <linux/uaccess.h>
 
-#include "alloc.h"
-#include "aperture.h"
-#include "ask.h"
-#include "batch.h"
-#include "contract.h"
-#include "dma_heap.h"
-#include "dmabuf.h"
-#include "event.h"
-#include "free.h"
-#include "ioctl.h"
-#include "lend.h"
-#include "list.h"
-#include "names.h"
-#include "query.h"
-#include "reclaim.h"
-#include "reply.h"
-#include "strategy.h"
+#include "api/internal.h"
 
 #define IS_ZERO(field) (!memchr_inv(&(field), 0, sizeof(field)))
 #define IS_STRING(field) (strnlen(field, sizeof(field)) < sizeof(field))
@@ -44,8 +28,8 @@ static long ioctl_info(struct buddy_client *client, void __user *uarg)
 
 	spin_lock(&arena->lock);
 	core = arena->core;
-	info.phys = arena->lending.lent ? BUDDY_ARENA_NO_PHYS : buddy_phys(client, 0);
-	if (arena->lending.lent)
+	info.phys = arena->lent ? BUDDY_ARENA_NO_PHYS : buddy_phys(client, 0);
+	if (arena->lent)
 		info.flags |= BUDDY_ARENA_INFO_LENT;
 	if (core->strategy.policy->family == BA_BUDDY)
 		info.flags |= BUDDY_ARENA_INFO_POW2;

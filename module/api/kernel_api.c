@@ -1,41 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* The calls for other drivers, and the list in which they find arenas. */
+/* The calls for other drivers. */
 #include <linux/buddy_arena.h>
-#include <linux/cred.h>
 #include <linux/module.h>
+#include <linux/slab.h>
 
-#include "client.h"
-#include "dmabuf.h"
-#include "file.h"
-#include "free.h"
-#include "registry.h"
+#include "api/internal.h"
 
 /* Other drivers see a client under this name, so that they cannot look into it. */
 struct buddy_arena_user {
 	struct buddy_client client;
 };
-
-static DEFINE_MUTEX(arenas_lock);
-static LIST_HEAD(arenas);
-
-void buddy_registry_add(struct buddy_arena *arena)
-{
-	mutex_lock(&arenas_lock);
-	list_add_tail(&arena->link, &arenas);
-	mutex_unlock(&arenas_lock);
-}
-
-/* Returns whether it had been added. */
-bool buddy_registry_remove(struct buddy_arena *arena)
-{
-	bool added;
-
-	mutex_lock(&arenas_lock);
-	added = !list_empty(&arena->link);
-	list_del_init(&arena->link);
-	mutex_unlock(&arenas_lock);
-	return added;
-}
 
 /**
  * buddy_arena_get() - become a user of an arena
@@ -49,20 +23,13 @@ bool buddy_registry_remove(struct buddy_arena *arena)
  */
 struct buddy_arena_user *buddy_arena_get(const char *name)
 {
-	struct buddy_client *client = ERR_PTR(-ENODEV);
-	struct buddy_arena *arena;
+	struct buddy_arena_user *user = kzalloc(sizeof(*user), GFP_KERNEL_ACCOUNT);
+	int err = user ? buddy_node_open_named(&user->client, name) : -ENOMEM;
 
-	mutex_lock(&arenas_lock);
-	list_for_each_entry(arena, &arenas, link) {
-		if (READ_ONCE(buddy_loaded) &&
-		    (!strcmp(arena->name, name) || !strcmp(arena->node_name, name))) {
-			client = buddy_client_create(arena, current_cred()) ?: ERR_PTR(-ENOMEM);
-			break;
-		}
-	}
-	mutex_unlock(&arenas_lock);
-	return IS_ERR(client) ? ERR_CAST(client) :
-				container_of(client, struct buddy_arena_user, client);
+	if (!err)
+		return user;
+	kfree(user);
+	return ERR_PTR(err);
 }
 EXPORT_SYMBOL_GPL(buddy_arena_get);
 

@@ -6,10 +6,10 @@
 #include <linux/pid.h>
 #include <linux/uaccess.h>
 
-#include "block.h"
-#include "list.h"
+#include "api/internal.h"
 
-static void describe_heap_buffer(const struct buddy_sharing *sharing, struct buddy_arena_entry *entry)
+static void describe_heap_buffer(const struct buddy_sharing *sharing,
+				 struct buddy_arena_entry *entry)
 {
 	struct dma_buf *dmabuf = sharing->heap_buffer;
 
@@ -23,18 +23,18 @@ static void describe_heap_buffer(const struct buddy_sharing *sharing, struct bud
 
 static void describe_sharing(const struct buddy_block *block, struct buddy_arena_entry *entry)
 {
-	const struct buddy_sharing *sharing = block->sharing;
+	const struct buddy_sharing *sharing = buddy_sharing_of(block);
 
 	strscpy(entry->name, sharing->name, sizeof(entry->name));
 	if (sharing->nr_exports)
 		entry->flags |= BUDDY_ARENA_ENTRY_EXPORTED;
-	if (sharing->nr_attached)
+	if (sharing->uses.nr_attached)
 		entry->flags |= BUDDY_ARENA_ENTRY_ATTACHED;
-	if (sharing->was_attached && !block->open)
+	if (sharing->uses.was_attached && !block->open)
 		entry->flags |= BUDDY_ARENA_ENTRY_WAS_ATTACHED;
-	if (sharing->nr_bindings)
+	if (sharing->uses.nr_bindings)
 		entry->flags |= BUDDY_ARENA_ENTRY_BOUND;
-	if (sharing->published)
+	if (sharing->uses.published)
 		entry->flags |= BUDDY_ARENA_ENTRY_PUBLISHED;
 	if (sharing->heap_buffer)
 		describe_heap_buffer(sharing, entry);
@@ -65,7 +65,7 @@ static void describe(const struct buddy_block *block, struct buddy_arena_entry *
 		entry->flags |= BUDDY_ARENA_ENTRY_PINS;
 	if (block->mobility == BUDDY_ARENA_ASK && block->open && owner->silent)
 		entry->flags |= BUDDY_ARENA_ENTRY_SILENT;
-	if (block->sharing)
+	if (block->uses)
 		describe_sharing(block, entry);
 }
 

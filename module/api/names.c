@@ -4,11 +4,7 @@
 #include <linux/slab.h>
 #include <linux/uaccess.h>
 
-#include "access.h"
-#include "account.h"
-#include "block.h"
-#include "free.h"
-#include "names.h"
+#include "api/internal.h"
 
 struct buddy_name {
 	struct rb_node node;
@@ -19,6 +15,11 @@ struct buddy_name {
 	kgid_t gid; /* invalid if no group is let in */
 	char text[];
 };
+
+static struct buddy_names *names_of(struct buddy_arena *arena)
+{
+	return &arena->parts.node->names;
+}
 
 static struct buddy_name *to_name(const struct rb_node *node)
 {
@@ -54,7 +55,6 @@ static bool may_open(const struct buddy_name *name)
 	return may_remove(name) || (gid_valid(name->gid) && in_egroup_p(name->gid));
 }
 
-/* Those who open the block cannot be asked about a move, and may keep it after its name has gone. */
 static int pin_for_good(struct buddy_name *name)
 {
 	struct buddy_sharing *sharing = name->sharing;
@@ -63,18 +63,15 @@ static int pin_for_good(struct buddy_name *name)
 	int err;
 
 	spin_lock(&arena->lock);
-	err = buddy_sharing_settle(sharing, true);
-	block = sharing->block;
-	if (!err && sharing->published)
+	err = buddy_uses_settle(arena, &sharing->uses, true);
+	block = sharing->uses.block;
+	if (!err && sharing->uses.published)
 		err = -EEXIST;
 	if (!err && name->size > buddy_bytes(block->range.granules))
 		err = -ENXIO;
 	if (!err) {
 		name->size = name->size ?: buddy_bytes(block->range.granules);
-		sharing->published = true;
-		if (!buddy_in_contract(block))
-			block->mobility = BUDDY_ARENA_PINNED;
-		buddy_block_update(arena, block);
+		buddy_uses_set_published(arena, &sharing->uses, true);
 	}
 	spin_unlock(&arena->lock);
 	return err;
@@ -169,11 +166,11 @@ int buddy_name_publish(struct buddy_client *client, const struct buddy_arena_pub
 
 	/* One who was only let in must not let in others, even once the first name has gone. */
 	spin_lock(&client->arena->lock);
-	if (name->sharing->block->owner != client)
-		err = name->sharing->published ? -EEXIST : -EACCES;
+	if (name->sharing->uses.block->owner != client)
+		err = name->sharing->uses.published ? -EEXIST : -EACCES;
 	spin_unlock(&client->arena->lock);
 
-	err = err ?: add_name(&client->arena->names, name);
+	err = err ?: add_name(names_of(client->arena), name);
 	if (!err)
 		return 0;
 
@@ -186,7 +183,7 @@ free_name:
 static void describe(struct buddy_client *client, const struct buddy_name *name,
 		     struct buddy_arena_named *named)
 {
-	struct ba_range range = name->sharing->block->range;
+	struct ba_range range = name->sharing->uses.block->range;
 	struct user_namespace *ns = current_user_ns();
 
 	lockdep_assert_held(&client->arena->lock);
@@ -215,10 +212,7 @@ static int open_alias(struct buddy_client *client, const struct buddy_name *name
 	if (!arena->table.spare)
 		return -ENFILE;
 
-	alias = buddy_handle_open(arena, client, BUDDY_ALIAS, BUDDY_ARENA_PINNED, 0);
-	alias->sharing = name->sharing;
-	name->sharing->users++;
-	name->sharing->block->written |= client->sees_phys;
+	alias = buddy_block_alias(client, &name->sharing->uses);
 	describe(client, name, args);
 	args->handle = alias->handle;
 	return 0;
@@ -238,8 +232,8 @@ int buddy_name_open(struct buddy_client *client, struct buddy_arena_named *args)
 	struct buddy_name *name;
 	int err;
 
-	rt_mutex_lock(&arena->names.lock);
-	name = find_published(&arena->names, args->name);
+	rt_mutex_lock(&names_of(arena)->lock);
+	name = find_published(names_of(arena), args->name);
 	if (!name) {
 		err = -ENOENT;
 	} else if (!may_open(name)) {
@@ -250,7 +244,7 @@ int buddy_name_open(struct buddy_client *client, struct buddy_arena_named *args)
 		spin_unlock(&arena->lock);
 		strscpy(args->name, name->text, sizeof(args->name));
 	}
-	rt_mutex_unlock(&arena->names.lock);
+	rt_mutex_unlock(&names_of(arena)->lock);
 	return err;
 }
 
@@ -259,7 +253,7 @@ static void end_name(struct buddy_name *name)
 	struct buddy_arena *arena = name->sharing->arena;
 
 	spin_lock(&arena->lock);
-	name->sharing->published = false;
+	buddy_uses_set_published(arena, &name->sharing->uses, false);
 	spin_unlock(&arena->lock);
 	buddy_unuse(name->sharing);
 	kfree(name);
@@ -275,7 +269,7 @@ static void end_name(struct buddy_name *name)
  */
 int buddy_name_remove(struct buddy_client *client, const char *text)
 {
-	struct buddy_names *names = &client->arena->names;
+	struct buddy_names *names = names_of(client->arena);
 	struct buddy_name *name;
 	int err = -ENOENT;
 
@@ -300,8 +294,8 @@ static int read_next(struct buddy_client *client, u64 *cursor, struct buddy_aren
 	struct buddy_name *name;
 	int err = -ENOENT;
 
-	rt_mutex_lock(&arena->names.lock);
-	name = xa_find(&arena->names.by_number, &number, U32_MAX, XA_PRESENT);
+	rt_mutex_lock(&names_of(arena)->lock);
+	name = xa_find(&names_of(arena)->by_number, &number, U32_MAX, XA_PRESENT);
 	if (name) {
 		*cursor = number + 1;
 		err = may_open(name) ? 0 : -EACCES;
@@ -312,7 +306,7 @@ static int read_next(struct buddy_client *client, u64 *cursor, struct buddy_aren
 		spin_unlock(&arena->lock);
 		strscpy(named->name, name->text, sizeof(named->name));
 	}
-	rt_mutex_unlock(&arena->names.lock);
+	rt_mutex_unlock(&names_of(arena)->lock);
 	return err;
 }
 
@@ -341,10 +335,10 @@ int buddy_names_list(struct buddy_client *client, struct buddy_arena_list *args)
 	return 0;
 }
 
-void buddy_names_init(struct buddy_arena *arena)
+void buddy_names_init(struct buddy_names *names)
 {
-	rt_mutex_init(&arena->names.lock);
-	xa_init_flags(&arena->names.by_number, XA_FLAGS_ALLOC | XA_FLAGS_ACCOUNT);
+	rt_mutex_init(&names->lock);
+	xa_init_flags(&names->by_number, XA_FLAGS_ALLOC | XA_FLAGS_ACCOUNT);
 }
 
 /* No client is left. */
@@ -353,7 +347,7 @@ void buddy_names_exit(struct buddy_arena *arena)
 	struct buddy_name *name;
 	unsigned long number;
 
-	xa_for_each(&arena->names.by_number, number, name)
+	xa_for_each(&names_of(arena)->by_number, number, name)
 		end_name(name);
-	xa_destroy(&arena->names.by_number);
+	xa_destroy(&names_of(arena)->by_number);
 }

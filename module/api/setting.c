@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* Reading and checking the values that both module parameters and sysfs files take. */
+/* Reading, checking and applying the settings that parameters, sysfs and ioctls have in common. */
 #include <linux/ctype.h>
 #include <linux/string.h>
 
-#include "setting.h"
+#include "api/internal.h"
 
 /* The kernel's default CONFIG_CMA_ALIGNMENT, with 4 KiB pages. */
 #define CMA_ALIGN_BYTES SZ_1M
@@ -67,7 +67,31 @@ int buddy_set_heap_align(struct buddy_arena *arena, u64 bytes)
 	}
 
 	spin_lock(&arena->lock);
-	arena->tunables.heap_align_bytes = min(bytes, memory->max_align);
+	buddy_arena_tune(arena, BUDDY_TUNABLE(heap_align_bytes), min(bytes, memory->max_align));
 	spin_unlock(&arena->lock);
 	return 0;
+}
+
+/**
+ * buddy_configure() - change an empty arena's strategy
+ * @arena: the arena
+ * @strategy: not yet checked
+ *
+ * Context: may sleep. Takes core_lock.
+ * Return: 0, -ENOTEMPTY, or another negative errno.
+ */
+int buddy_configure(struct buddy_arena *arena, const struct buddy_strategy *strategy)
+{
+	int err = buddy_strategy_check(strategy);
+	struct buddy_core *core;
+
+	if (err)
+		return err;
+
+	core = buddy_core_create(arena, strategy);
+	if (!core)
+		return -ENOMEM;
+
+	buddy_reclaim_all(arena);
+	return buddy_core_replace(arena, core);
 }

@@ -2,15 +2,11 @@
 /* /sys/class/misc/buddy_arenaN: state, settings and counters, one value a file. */
 #include <linux/string_helpers.h>
 
-#include "lend.h"
-#include "reclaim.h"
-#include "setting.h"
-#include "strategy.h"
-#include "sysfs.h"
+#include "api/internal.h"
 
 static struct buddy_arena *to_arena(struct device *dev)
 {
-	return container_of(dev_get_drvdata(dev), struct buddy_arena, misc);
+	return container_of(dev_get_drvdata(dev), struct buddy_node, misc)->arena;
 }
 
 static ssize_t show_number(struct device *dev, char *buf, u64 (*read)(struct buddy_arena *arena))
@@ -50,14 +46,14 @@ NUMBER_RO(largest_free_bytes, buddy_bytes(ba_largest_free(arena->core->space)));
 NUMBER_RO(live_bytes, buddy_bytes(arena->table.granules_in[BUDDY_LIVE]));
 NUMBER_RO(wiping_bytes, buddy_bytes(arena->table.granules_in[BUDDY_WIPING]));
 NUMBER_RO(held_bytes, buddy_bytes(arena->table.granules_in[BUDDY_HELD]));
-NUMBER_RO(reserved_bytes, buddy_bytes(arena->mover.reserved_granules));
+NUMBER_RO(reserved_bytes, buddy_bytes(arena->plan.reserved_granules));
 NUMBER_RO(poisoned_bytes, buddy_bytes(arena->poison.nr_retired));
 NUMBER_RO(peak_live_bytes, buddy_bytes(arena->table.peak_live_granules));
 NUMBER_RO(blocks, arena->table.nr_blocks);
 NUMBER_RO(clients, arena->nr_clients);
 NUMBER_RO(contracts, arena->nr_contracts);
 NUMBER_RO(contract_bytes, buddy_bytes(arena->contract_granules));
-NUMBER_RO(waiting_requests, arena->queue.length);
+NUMBER_RO(waiting_requests, arena->table.nr_waiting);
 
 /* Escaped, so that the file is one line whatever the name holds. */
 static ssize_t name_show(struct device *dev, struct device_attribute *attr, char *buf)
@@ -199,7 +195,7 @@ NUMBER_RW(high_below_bytes, arena->core->strategy.high_below_bytes,
 NUMBER_RW(over_allocation_bytes, arena->core->strategy.over_allocation_bytes,
 	  store_strategy(dev, buf, set_over_allocation));
 
-static int store_tunable(struct buddy_arena *arena, const char *buf, u64 *tunable, u64 least,
+static int store_tunable(struct buddy_arena *arena, const char *buf, size_t tunable, u64 least,
 			 u64 most)
 {
 	char word[BUDDY_ARENA_NAME_LEN];
@@ -213,14 +209,14 @@ static int store_tunable(struct buddy_arena *arena, const char *buf, u64 *tunabl
 		return -EINVAL;
 
 	spin_lock(&arena->lock);
-	*tunable = value;
+	buddy_arena_tune(arena, tunable, value);
 	spin_unlock(&arena->lock);
 	return 0;
 }
 
 #define TUNABLE(file, least, most)            \
 	NUMBER_RW(file, arena->tunables.file, \
-		  store_tunable(to_arena(dev), buf, &to_arena(dev)->tunables.file, least, most))
+		  store_tunable(to_arena(dev), buf, BUDDY_TUNABLE(file), least, most))
 
 TUNABLE(ask_timeout_ms, 1, BUDDY_MAX_ASK_TIMEOUT_MS);
 TUNABLE(timeout_ms, 1, U32_MAX);
@@ -258,7 +254,7 @@ static int store_lent(struct buddy_arena *arena, const char *buf)
 
 NUMBER_RW(heap_align_bytes, arena->tunables.heap_align_bytes, store_heap_align(to_arena(dev), buf));
 NUMBER_RW(lend_after_ms, arena->tunables.lend_after_ms, store_lend_after(to_arena(dev), buf));
-NUMBER_RW(lent, arena->lending.lent, store_lent(to_arena(dev), buf));
+NUMBER_RW(lent, arena->lent, store_lent(to_arena(dev), buf));
 
 static struct attribute *arena_attrs[] = {
 	&dev_attr_name.attr,
@@ -316,49 +312,48 @@ static ssize_t counter_show(struct device *dev, struct device_attribute *attr, c
 	u64 value;
 
 	spin_lock(&arena->lock);
-	stats = counter->in_core ? (void *)&arena->core->stats : &arena->stats;
+	stats = counter->in_core ? (void *)&arena->core->stats : arena->counters;
 	value = *(const u64 *)(stats + counter->offset);
 	spin_unlock(&arena->lock);
 	return sysfs_emit(buf, "%llu\n", value);
 }
 
-#define COUNTER_IN(type, file, core)                                                             \
-	(&(struct counter){ __ATTR(file, 0444, counter_show, NULL), offsetof(type, file), core } \
-		  .attr.attr)
-#define COUNTER(file) COUNTER_IN(struct buddy_stats, file, false)
-#define CORE_COUNTER(file) COUNTER_IN(struct ba_stats, file, true)
+#define COUNTER_AT(file, offset, core) \
+	(&(struct counter){ __ATTR(file, 0444, counter_show, NULL), offset, core }.attr.attr)
+#define COUNTER(file, counter) COUNTER_AT(file, (counter) * sizeof(u64), false)
+#define CORE_COUNTER(file) COUNTER_AT(file, offsetof(struct ba_stats, file), true)
 
 static struct attribute *stats_attrs[] = {
-	COUNTER(requests),
-	COUNTER(served),
+	COUNTER(requests, BUDDY_STAT_REQUESTS),
+	COUNTER(served, BUDDY_STAT_SERVED),
 	CORE_COUNTER(served_at_once),
 	CORE_COUNTER(served_by_split),
 	CORE_COUNTER(served_by_join),
-	COUNTER(served_after_moves),
-	COUNTER(refused),
-	COUNTER(refused_no_space),
-	COUNTER(refused_immovable),
-	COUNTER(refused_quota),
-	COUNTER(refused_timeout),
+	COUNTER(served_after_moves, BUDDY_STAT_SERVED_AFTER_MOVES),
+	COUNTER(refused, BUDDY_STAT_REFUSED),
+	COUNTER(refused_no_space, BUDDY_STAT_REFUSED_NO_SPACE),
+	COUNTER(refused_immovable, BUDDY_STAT_REFUSED_IMMOVABLE),
+	COUNTER(refused_quota, BUDDY_STAT_REFUSED_QUOTA),
+	COUNTER(refused_timeout, BUDDY_STAT_REFUSED_TIMEOUT),
 	CORE_COUNTER(searched_nodes),
 	CORE_COUNTER(searched_most),
-	COUNTER(frees),
+	COUNTER(frees, BUDDY_STAT_FREES),
 	CORE_COUNTER(frees_joined),
 	CORE_COUNTER(free_chunks),
 	CORE_COUNTER(free_chunks_most),
-	COUNTER(requested_bytes),
-	COUNTER(granted_bytes),
-	COUNTER(wiped_bytes),
-	COUNTER(moved_blocks),
-	COUNTER(moved_bytes),
-	COUNTER(move_requests),
-	COUNTER(move_refusals),
-	COUNTER(move_timeouts),
-	COUNTER(plans),
-	COUNTER(plans_dropped),
-	COUNTER(lends),
-	COUNTER(take_backs),
-	COUNTER(take_back_failures),
+	COUNTER(requested_bytes, BUDDY_STAT_REQUESTED_BYTES),
+	COUNTER(granted_bytes, BUDDY_STAT_GRANTED_BYTES),
+	COUNTER(wiped_bytes, BUDDY_STAT_WIPED_BYTES),
+	COUNTER(moved_blocks, BUDDY_STAT_MOVED_BLOCKS),
+	COUNTER(moved_bytes, BUDDY_STAT_MOVED_BYTES),
+	COUNTER(move_requests, BUDDY_STAT_MOVE_REQUESTS),
+	COUNTER(move_refusals, BUDDY_STAT_MOVE_REFUSALS),
+	COUNTER(move_timeouts, BUDDY_STAT_MOVE_TIMEOUTS),
+	COUNTER(plans, BUDDY_STAT_PLANS),
+	COUNTER(plans_dropped, BUDDY_STAT_PLANS_DROPPED),
+	COUNTER(lends, BUDDY_STAT_LENDS),
+	COUNTER(take_backs, BUDDY_STAT_TAKE_BACKS),
+	COUNTER(take_back_failures, BUDDY_STAT_TAKE_BACK_FAILURES),
 	NULL,
 };
 

@@ -5,7 +5,7 @@
 #include <linux/dma-mapping.h>
 #include <linux/of.h>
 
-#include "cma.h"
+#include "backing/internal.h"
 
 #ifdef CONFIG_CMA_ALIGNMENT
 #define MAX_ALIGN_ORDER CONFIG_CMA_ALIGNMENT

@@ -3,8 +3,7 @@
 #include <linux/dma-mapping.h>
 #include <linux/sched.h>
 
-#include "compat.h"
-#include "memory.h"
+#include "backing/internal.h"
 
 const char *buddy_source_name(enum buddy_source source)
 {

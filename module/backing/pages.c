@@ -10,8 +10,7 @@
 #include <linux/sched/signal.h>
 #include <linux/sizes.h>
 
-#include "compat.h"
-#include "reserve.h"
+#include "backing/internal.h"
 
 #define MIN_ALIGN_PAGES (SZ_2M >> PAGE_SHIFT)
 

@@ -3,8 +3,7 @@
 #include <linux/io.h>
 #include <linux/of_reserved_mem.h>
 
-#include "cma.h"
-#include "region.h"
+#include "backing/internal.h"
 
 /* Not dev_err_probe(), which says nothing for -ENOMEM. */
 #define fail(memory, err, ...) (dev_err((memory)->dev, __VA_ARGS__), err)

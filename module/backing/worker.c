@@ -9,7 +9,7 @@
 #include <linux/sched/task.h>
 #include <uapi/linux/sched/types.h>
 
-#include "worker.h"
+#include "backing/internal.h"
 
 /**
  * buddy_current_prio() - the caller's priority
@@ -27,17 +27,18 @@ int buddy_current_prio(void)
 
 /**
  * buddy_worker_start() - make a worker's thread
- * @worker: zeroed, but for its minder
+ * @worker: zeroed
  * @run: its loop, which ends at kthread_should_stop()
  * @data: for @run
  * @index: of the arena, for the thread's name
  * @role: for the thread's name
+ * @minder: a worker that adjusts this one when it is woken, or NULL if this one never runs below nice 0
  *
  * Context: may sleep.
  * Return: 0 or a negative errno.
  */
 int buddy_worker_start(struct buddy_worker *worker, int (*run)(void *data), void *data, u32 index,
-		       const char *role)
+		       const char *role, struct buddy_worker *minder)
 {
 	struct task_struct *task = kthread_create(run, data, "buddy%u/%s", index, role);
 	enum buddy_waiter who;
@@ -49,6 +50,7 @@ int buddy_worker_start(struct buddy_worker *worker, int (*run)(void *data), void
 	for (who = 0; who < BUDDY_NR_WAITERS; who++)
 		buddy_worker_want(worker, who, BUDDY_PRIO_NONE);
 	worker->prio = DEFAULT_PRIO;
+	worker->minder = minder;
 	worker->task = get_task_struct(task);
 	wake_up_process(task);
 	return 0;

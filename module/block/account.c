@@ -7,7 +7,7 @@
 #include <linux/slab.h>
 #include <linux/user_namespace.h>
 
-#include "account.h"
+#include "block/internal.h"
 
 /* Anyone can make a user namespace with many ids, so all of those count as its maker. */
 static kuid_t responsible_user(const struct cred *cred)

@@ -1,9 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Lists of table entries. All of this is under the arena's lock, and takes constant time. */
+/* Lists of table entries, as a part of block.h. All of this is under the arena's lock, and takes constant time. */
 #ifndef BUDDY_ARENA_CHAIN_H
 #define BUDDY_ARENA_CHAIN_H
-
-#include "types.h"
 
 #define BUDDY_EMPTY_CHAIN ((struct buddy_chain){ BUDDY_NO_ENTRY, BUDDY_NO_ENTRY })
 

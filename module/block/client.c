@@ -1,11 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* Making a client, and whether its blocks can be asked to move. free.c ends one. */
+/* Making a client, and whether its blocks can be asked to move. alloc/free.c ends its handles. */
 #include <linux/pid.h>
 #include <linux/slab.h>
 
-#include "account.h"
-#include "block.h"
-#include "client.h"
+#include "block/internal.h"
 
 void buddy_client_init(struct buddy_client *client, struct buddy_arena *arena,
 		       struct buddy_account *account)
@@ -18,33 +16,52 @@ void buddy_client_init(struct buddy_client *client, struct buddy_arena *arena,
 	client->eventful = BUDDY_EMPTY_CHAIN;
 	init_waitqueue_head(&client->event_wait);
 	rt_mutex_init(&client->eventfd_lock);
-	rt_mutex_init(&client->offsets_lock);
 }
 
 /**
- * buddy_client_create() - make a client, which has a reference to the arena until it is closed
+ * buddy_client_open() - set up a client, which has a reference to the arena until it is closed
+ * @client: from kzalloc(), and the first member of whatever it is part of. Unless this fails, the
+ *	last buddy_client_put() frees it.
  * @arena: which the caller keeps from being removed
  * @cred: who pays
+ * @sees_phys: whether it is told physical addresses
  *
  * Context: may sleep. Takes the arena's lock.
- * Return: the client, or NULL if the kernel is out of memory.
+ * Return: 0 or -ENOMEM.
  */
-struct buddy_client *buddy_client_create(struct buddy_arena *arena, const struct cred *cred)
+int buddy_client_open(struct buddy_client *client, struct buddy_arena *arena,
+		      const struct cred *cred, bool sees_phys)
 {
 	struct buddy_account *account = buddy_account_get(arena, cred);
-	struct buddy_client *client = account ? kzalloc(sizeof(*client), GFP_KERNEL_ACCOUNT) : NULL;
 
-	if (!client)
-		return NULL;
+	if (!account)
+		return -ENOMEM;
 
 	buddy_client_init(client, arena, account);
+	client->sees_phys = sees_phys;
 	client->pid = get_pid(task_tgid(current));
 	kref_get(&arena->ref);
 	spin_lock(&arena->lock);
 	client->id = ++arena->last_client_id;
 	arena->nr_clients++;
 	spin_unlock(&arena->lock);
-	return client;
+	return 0;
+}
+
+/* It has no handle left. Blocks that outlive their handles keep the structure. */
+void buddy_client_end(struct buddy_client *client)
+{
+	struct buddy_arena *arena = client->arena;
+
+	buddy_set_eventfd(client, -1);
+	buddy_contract_put(client->contract);
+
+	spin_lock(&arena->lock);
+	arena->nr_clients--;
+	spin_unlock(&arena->lock);
+
+	buddy_client_put(client);
+	buddy_arena_unref(arena);
 }
 
 static void free_client(struct kref *ref)
@@ -58,6 +75,20 @@ static void free_client(struct kref *ref)
 void buddy_client_put(struct buddy_client *client)
 {
 	kref_put(&client->ref, free_client);
+}
+
+/* The caller maps through the client, and keeps others from this call. */
+void buddy_client_note_mapper(struct buddy_client *client)
+{
+	/* Its own priority, since one that it has inherited will pass. */
+	WRITE_ONCE(client->mapper_prio, min(client->mapper_prio, max(current->normal_prio, 0)));
+}
+
+/* It has had a move request unread since that time, if not longer. The arena's lock is held. */
+void buddy_client_note_unread(struct buddy_client *client, ktime_t since)
+{
+	if (!client->unread_since)
+		WRITE_ONCE(client->unread_since, since);
 }
 
 struct walk {

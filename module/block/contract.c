@@ -7,11 +7,8 @@
  */
 #include <linux/slab.h>
 
-#include "account.h"
-#include "block.h"
-#include "contract.h"
+#include "block/internal.h"
 #include "core/bounds.h"
-#include "poison.h"
 
 /**
  * struct buddy_contract - memory set aside for one client
@@ -284,7 +281,7 @@ static int admit(struct buddy_client *client, struct buddy_contract *contract)
 		err = -ENOSPC;
 	else if (nr_handles(contract) > arena->table.spare)
 		err = -ENFILE;
-	else if (arena->lending.lent)
+	else if (arena->lent)
 		err = -EAGAIN;
 	else
 		charge(contract, 1);

@@ -6,10 +6,7 @@
 #include <linux/poll.h>
 #include <linux/uaccess.h>
 
-#include "block.h"
-#include "client.h"
-#include "compat.h"
-#include "event.h"
+#include "block/internal.h"
 
 #define KIND_BITS 3
 #define KIND_MASK GENMASK(KIND_BITS - 1, 0)

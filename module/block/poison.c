@@ -9,7 +9,7 @@
 #include <linux/slab.h>
 #include <linux/tracepoint.h>
 
-#include "poison.h"
+#include "block/internal.h"
 
 struct poisoned_page {
 	struct list_head link;
@@ -123,24 +123,24 @@ static void find_pages(struct buddy_arena *arena)
  * buddy_poison_scan() - find the pages that have been reported, and let requests go on
  * @arena: the arena
  *
- * Context: may sleep. Takes lending.lock, so that the memory stays ours.
+ * Context: may sleep. Takes memory_lock, so that the memory stays ours.
  */
 void buddy_poison_scan(struct buddy_arena *arena)
 {
 	struct buddy_poison *poison = &arena->poison;
 	int reports;
 
-	rt_mutex_lock(&arena->lending.lock);
+	rt_mutex_lock(&arena->memory_lock);
 	while (READ_ONCE(poison->unscanned)) {
 		reports = atomic_read(&poison->reports);
-		if (!arena->lending.lent)
+		if (!arena->lent)
 			find_pages(arena);
 		/* Pairs with the barrier in report(), so that one which comes now is not lost. */
 		smp_store_mb(poison->unscanned, false);
 		if (reports != atomic_read(&poison->reports))
 			WRITE_ONCE(poison->unscanned, true);
 	}
-	rt_mutex_unlock(&arena->lending.lock);
+	rt_mutex_unlock(&arena->memory_lock);
 }
 
 static void scan_work(struct work_struct *work)
@@ -157,7 +157,7 @@ static void report(void *data, unsigned long pfn, int type, int result)
 	if (pfn - PHYS_PFN(data_race(arena->memory.phys)) >= arena->memory.pages)
 		return;
 
-	WRITE_ONCE(arena->memory.has_poison, true);
+	buddy_memory_note_poison(&arena->memory);
 	atomic_inc(&arena->poison.reports);
 	smp_mb__after_atomic(); /* see buddy_poison_scan() */
 	WRITE_ONCE(arena->poison.unscanned, true);
@@ -193,7 +193,7 @@ void buddy_poison_watch(struct buddy_arena *arena)
 
 	find_pages(arena);
 	if (arena->poison.nr_retired)
-		arena->memory.has_poison = true;
+		buddy_memory_note_poison(&arena->memory);
 }
 
 void buddy_poison_init(struct buddy_arena *arena)

@@ -4,7 +4,7 @@
 
 #include <linux/slab.h>
 
-#include "strategy.h"
+#include "block/internal.h"
 
 #define NAMES_LEN 160
 
@@ -106,7 +106,7 @@ struct buddy_core *buddy_core_create(const struct buddy_arena *arena,
 		.arena.high_below =
 			clamp_granules((high_below >> PAGE_SHIFT) + !!offset_in_page(high_below)),
 		.max_blocks = arena->memory.pages,
-		.abandon = &arena->mover.cancelled,
+		.abandon = &arena->plan.cancelled,
 	};
 	size_t space_at, map_at, planner_at, end;
 	struct buddy_core *core;
@@ -135,4 +135,28 @@ struct buddy_core *buddy_core_create(const struct buddy_arena *arena,
 		core->planner = ba_planner_init((void *)core + planner_at, &config);
 	}
 	return core;
+}
+
+/**
+ * buddy_core_replace() - give an empty arena another core
+ * @arena: the arena
+ * @core: from buddy_core_create(). This frees it, or the one that it replaces.
+ *
+ * Context: may sleep. Takes core_lock.
+ * Return: 0, -ENOTEMPTY or -EINTR.
+ */
+int buddy_core_replace(struct buddy_arena *arena, struct buddy_core *core)
+{
+	int err = -EINTR;
+
+	if (!rt_mutex_lock_interruptible(&arena->core_lock)) {
+		spin_lock(&arena->lock);
+		err = buddy_arena_empty(arena) ? 0 : -ENOTEMPTY;
+		if (!err)
+			swap(arena->core, core);
+		spin_unlock(&arena->lock);
+		rt_mutex_unlock(&arena->core_lock);
+	}
+	kvfree(core);
+	return err;
 }

@@ -7,7 +7,7 @@
 
 #include <linux/tracepoint.h>
 
-#include "types.h"
+#include "block/block.h"
 
 #ifndef BUDDY_ARENA_TRACE_ONCE
 #define BUDDY_ARENA_TRACE_ONCE
@@ -114,7 +114,7 @@ DEFINE_EVENT(buddy_arena_motion, buddy_arena_move,
 #endif
 
 #undef TRACE_INCLUDE_PATH
-#define TRACE_INCLUDE_PATH .
+#define TRACE_INCLUDE_PATH block
 #undef TRACE_INCLUDE_FILE
 #define TRACE_INCLUDE_FILE trace
 #include <trace/define_trace.h>

@@ -6,10 +6,7 @@
 #include <linux/platform_device.h>
 #include <linux/slab.h>
 
-#include "access.h"
-#include "binding.h"
-#include "block.h"
-#include "device_map.h"
+#include "mapping/internal.h"
 
 struct buddy_binding {
 	struct list_head in_all; /* under bindings_lock */
@@ -64,34 +61,6 @@ static int check_device(struct device *dev, const char *name)
 	if (!dma_is_configured(dev))
 		return -EUNATCH;
 	return driver_manages_iommu(dev) ? -EBUSY : 0;
-}
-
-static void let_go(struct buddy_sharing *sharing)
-{
-	struct buddy_arena *arena = sharing->arena;
-
-	spin_lock(&arena->lock);
-	WRITE_ONCE(sharing->nr_bindings, sharing->nr_bindings - 1);
-	if (sharing->block)
-		buddy_block_update(arena, sharing->block);
-	spin_unlock(&arena->lock);
-}
-
-static int keep_still(struct buddy_sharing *sharing, struct ba_range *range)
-{
-	struct buddy_arena *arena = sharing->arena;
-	int err;
-
-	spin_lock(&arena->lock);
-	err = buddy_sharing_settle(sharing, true);
-	if (!err) {
-		WRITE_ONCE(sharing->nr_bindings, sharing->nr_bindings + 1);
-		sharing->block->written = true;
-		buddy_block_update(arena, sharing->block);
-		*range = sharing->block->range;
-	}
-	spin_unlock(&arena->lock);
-	return err;
 }
 
 static struct buddy_binding *find_binding(struct buddy_sharing *sharing, u64 handle,
@@ -165,7 +134,8 @@ int buddy_binding_add(struct buddy_client *client, struct buddy_sharing *sharing
 		return -ENODEV;
 
 	binding = kzalloc(sizeof(*binding), GFP_KERNEL_ACCOUNT);
-	err = binding ? keep_still(sharing, &range) : -ENOMEM;
+	err = binding ? buddy_uses_anchor(client->arena, &sharing->uses, BUDDY_BY_BINDING, &range) :
+			-ENOMEM;
 	if (err)
 		goto put_device;
 
@@ -177,7 +147,7 @@ int buddy_binding_add(struct buddy_client *client, struct buddy_sharing *sharing
 	rt_mutex_unlock(&bindings_lock);
 	device_unlock(dev);
 	if (err)
-		let_go(sharing);
+		buddy_uses_unanchor(sharing->arena, &sharing->uses, BUDDY_BY_BINDING);
 
 put_device:
 	if (err)
@@ -202,7 +172,7 @@ static void end_binding(struct buddy_binding *binding)
 				 buddy_has_pages(&sharing->arena->memory));
 	put_device(binding->dev);
 	kfree(binding);
-	let_go(sharing);
+	buddy_uses_unanchor(sharing->arena, &sharing->uses, BUDDY_BY_BINDING);
 	buddy_sharing_put(sharing);
 }
 
@@ -220,7 +190,7 @@ int buddy_binding_remove(struct buddy_sharing *sharing, u64 handle, const char *
 	struct buddy_binding *binding;
 	int err = -EALREADY;
 
-	if (!READ_ONCE(sharing->nr_bindings))
+	if (!READ_ONCE(sharing->uses.nr_bindings))
 		return err;
 
 	rt_mutex_lock(&bindings_lock);

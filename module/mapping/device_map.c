@@ -4,7 +4,7 @@
 #include <linux/dma-mapping.h>
 #include <linux/iommu.h>
 
-#include "device_map.h"
+#include "mapping/internal.h"
 
 /* A scatterlist entry's length has 32 bits. */
 #define SEGMENT_PAGES ((u32)(SZ_2G >> PAGE_SHIFT))

@@ -2,19 +2,17 @@
 /* Mapping a block's pages when they are touched, and taking the mappings away again. */
 #include <linux/file.h>
 
-#include "access.h"
-#include "page_tables.h"
-#include "populate.h"
-#include "view.h"
+#include "mapping/internal.h"
 
 /**
  * buddy_mappable_init() - set a mappable up, but for its place in an address space
  * @mappable: zeroed
- * @sharing: whose reference the mappable takes over
+ * @sharing: the block's
  * @handle: the handle that it ends with, or 0
  * @pages: how much of the block it shows
  */
-void buddy_mappable_init(struct buddy_mappable *mappable, struct buddy_sharing *sharing, u64 handle, u32 pages)
+void buddy_mappable_init(struct buddy_mappable *mappable, struct buddy_sharing *sharing, u64 handle,
+			 u32 pages)
 {
 	mappable->sharing = sharing;
 	mappable->handle = handle;
@@ -75,14 +73,16 @@ void buddy_mappable_revoke(struct buddy_mappable *mappable)
  * Context: mmap(). Takes no lock, so that it never waits for a move.
  * Return: 0 or a negative errno.
  */
-int buddy_mappable_prepare(const struct buddy_mappable *mappable, struct buddy_mapping *mapping, u32 flags)
+int buddy_mappable_prepare(const struct buddy_mappable *mappable, struct buddy_mapping *mapping,
+			   u32 flags)
 {
 	const struct buddy_memory *memory = &mappable->sharing->arena->memory;
 	pgoff_t page = mapping->pgoff - mappable->first;
 
 	if (!mapping->shared)
 		return -EINVAL;
-	if (page >= mappable->pages || mapping->pages > mappable->pages - page || READ_ONCE(mappable->revoked))
+	if (page >= mappable->pages || mapping->pages > mappable->pages - page ||
+	    READ_ONCE(mappable->revoked))
 		return -ENXIO;
 
 	/* Ordinary pages can be used for direct I/O, but cannot be mapped huge. */
@@ -139,16 +139,16 @@ static int locate(struct vm_area_struct *vma, struct buddy_mappable *mappable, u
 
 	lockdep_assert_held(&sharing->fault_lock);
 	spin_lock(&arena->lock);
-	block = sharing->block;
+	block = sharing->uses.block;
 	if (!block || mappable->revoked) {
 		err = -ESTALE;
 	} else if (block->move_state == BUDDY_MOVING) {
 		err = -EAGAIN;
 	} else {
 		*offset = block->range.offset;
-		block->mapped |= !(vma->vm_flags & VM_PFNMAP);
 		/* VM_MAYWRITE and not VM_WRITE, because of mprotect(). */
-		block->written |= !!(vma->vm_flags & VM_MAYWRITE);
+		buddy_block_expose(block, vma->vm_flags & VM_MAYWRITE,
+				   !(vma->vm_flags & VM_PFNMAP));
 	}
 	spin_unlock(&arena->lock);
 
@@ -163,7 +163,7 @@ static int lock_when_still(struct buddy_sharing *sharing)
 	int err;
 
 	spin_lock(&sharing->arena->lock);
-	err = buddy_sharing_settle(sharing, true);
+	err = buddy_uses_settle(sharing->arena, &sharing->uses, true);
 	spin_unlock(&sharing->arena->lock);
 	return err ?: rt_mutex_lock_killable(&sharing->fault_lock);
 }
@@ -285,7 +285,7 @@ vm_fault_t buddy_mappable_fault(struct vm_fault *vmf)
  * Return: how many were copied, which is at most a page's, or a negative errno.
  */
 int buddy_mappable_peek(struct vm_area_struct *vma, unsigned long address, void *buffer, int bytes,
-		      int write)
+			int write)
 {
 	struct buddy_mappable *mappable = vma->vm_private_data;
 	const struct buddy_memory *memory = &mappable->sharing->arena->memory;

@@ -10,7 +10,7 @@
 #include <linux/mm_inline.h>
 #include <linux/slab.h>
 
-#include "mappers.h"
+#include "mapping/internal.h"
 
 struct buddy_mapper {
 	struct hlist_node link; /* in the sharing's list, under its fault_lock */

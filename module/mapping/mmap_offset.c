@@ -3,14 +3,31 @@
  * mmap offsets. Each client has an address space of its own, in which a block is given an mmap offset
  * when it is first asked for. No offset can therefore name another client's memory.
  */
+#include <linux/pagemap.h>
 #include <linux/slab.h>
 
-#include "access.h"
-#include "aperture.h"
-#include "block.h"
+#include "mapping/internal.h"
 
 /* What mmap2() can express, and what a 32-bit kernel allows on a character device. */
 #define NR_OFFSETS ((pgoff_t)(min_t(u64, BIT_ULL(44) - 1, ULONG_MAX) >> PAGE_SHIFT))
+
+/**
+ * struct buddy_mmap_offset - a block's place among a client's mmap offsets
+ * @mappable: of the block
+ * @node: in the client's tree
+ * @ref: the handle and each mapping have one, so a freed block's offsets stay dead while used
+ * @client: whose file each mapping keeps open
+ * @flags: BUDDY_ARENA_MAP_*, for later mappings
+ * @in_contract: its block is, so the processes that map it are counted
+ */
+struct buddy_mmap_offset {
+	struct buddy_mappable mappable;
+	struct rb_node node;
+	struct kref ref;
+	struct buddy_file_client *client;
+	u32 flags;
+	bool in_contract;
+};
 
 struct span {
 	pgoff_t first;
@@ -37,8 +54,8 @@ static bool mmap_offset_less(struct rb_node *a, const struct rb_node *b)
 	return to_mmap_offset(a)->mappable.first < to_mmap_offset(b)->mappable.first;
 }
 
-static struct buddy_mmap_offset *find_overlap(struct buddy_client *client, pgoff_t first,
-					   pgoff_t pages)
+static struct buddy_mmap_offset *find_overlap(struct buddy_file_client *client, pgoff_t first,
+					      pgoff_t pages)
 {
 	struct span span = { first, pages };
 	struct rb_node *node = rb_find(&span, &client->offsets, compare_span);
@@ -48,7 +65,8 @@ static struct buddy_mmap_offset *find_overlap(struct buddy_client *client, pgoff
 }
 
 /* Offsets go round, a page apart, so that a stale or overshot one is an error and no other block. */
-static int insert_mmap_offset(struct buddy_client *client, struct buddy_mmap_offset *mmap_offset)
+static int insert_mmap_offset(struct buddy_file_client *client,
+			      struct buddy_mmap_offset *mmap_offset)
 {
 	pgoff_t first = client->next_offset, pages = mmap_offset->mappable.pages;
 	struct buddy_mmap_offset *other;
@@ -85,19 +103,20 @@ static struct buddy_mmap_offset *mmap_offset_of(struct buddy_sharing *sharing, u
 }
 
 /* A free closes the handle before it takes sharing->lock, so it cannot miss what is added here. */
-static int add_mmap_offset(struct buddy_client *client, u64 handle, struct buddy_sharing *sharing,
-			struct buddy_mmap_offset *mmap_offset)
+static int add_mmap_offset(struct buddy_file_client *client, u64 handle,
+			   struct buddy_sharing *sharing, struct buddy_mmap_offset *mmap_offset)
 {
 	struct buddy_block *entry;
 	int err;
 
-	spin_lock(&client->arena->lock);
-	entry = buddy_block_find(client, handle);
+	spin_lock(&sharing->arena->lock);
+	entry = buddy_block_find(&client->client, handle);
 	if (!IS_ERR(entry)) {
-		buddy_mappable_init(&mmap_offset->mappable, sharing, handle, sharing->block->range.granules);
-		mmap_offset->in_contract = buddy_in_contract(sharing->block);
+		buddy_mappable_init(&mmap_offset->mappable, sharing, handle,
+				    sharing->uses.block->range.granules);
+		mmap_offset->in_contract = buddy_in_contract(sharing->uses.block);
 	}
-	spin_unlock(&client->arena->lock);
+	spin_unlock(&sharing->arena->lock);
 	if (IS_ERR(entry))
 		return PTR_ERR(entry);
 
@@ -135,7 +154,9 @@ int buddy_mmap_offset_open(struct buddy_client *client, struct buddy_arena_map *
 	rt_mutex_lock(&sharing->lock);
 	mmap_offset = mmap_offset_of(sharing, args->handle);
 	if (!mmap_offset) {
-		err = spare ? add_mmap_offset(client, args->handle, sharing, spare) : -ENOMEM;
+		err = spare ? add_mmap_offset(buddy_file_client(client), args->handle, sharing,
+					      spare) :
+			      -ENOMEM;
 		if (!err)
 			swap(mmap_offset, spare);
 	}
@@ -150,24 +171,17 @@ int buddy_mmap_offset_open(struct buddy_client *client, struct buddy_arena_map *
 	return err;
 }
 
-/**
- * buddy_mmap_offset_get() - find the mmap_offset that the caller is about to map
- * @client: whose offset it is
- * @pgoff: the offset
- *
- * Context: process context. Takes client->offsets_lock.
- * Return: it, with a reference, or NULL.
- */
-struct buddy_mmap_offset *buddy_mmap_offset_get(struct buddy_client *client, pgoff_t pgoff)
+/* Finds the one that the caller is about to map. Returns it with a reference, or NULL. */
+static struct buddy_mmap_offset *get_mmap_offset(struct buddy_client *mapper, pgoff_t pgoff)
 {
+	struct buddy_file_client *client = buddy_file_client(mapper);
 	struct buddy_mmap_offset *mmap_offset;
 
 	rt_mutex_lock(&client->offsets_lock);
 	mmap_offset = find_overlap(client, pgoff, 1);
 	if (mmap_offset && !kref_get_unless_zero(&mmap_offset->ref))
 		mmap_offset = NULL;
-	/* Its own priority, since one that it has inherited will pass. */
-	WRITE_ONCE(client->mapper_prio, min(client->mapper_prio, max(current->normal_prio, 0)));
+	buddy_client_note_mapper(mapper);
 	rt_mutex_unlock(&client->offsets_lock);
 	return mmap_offset;
 }
@@ -175,7 +189,7 @@ struct buddy_mmap_offset *buddy_mmap_offset_get(struct buddy_client *client, pgo
 static void free_mmap_offset(struct kref *ref)
 {
 	struct buddy_mmap_offset *mmap_offset = container_of(ref, struct buddy_mmap_offset, ref);
-	struct buddy_client *client = mmap_offset->client;
+	struct buddy_file_client *client = mmap_offset->client;
 
 	rt_mutex_lock(&client->offsets_lock);
 	rb_erase(&mmap_offset->node, &client->offsets);
@@ -184,7 +198,7 @@ static void free_mmap_offset(struct kref *ref)
 	kfree(mmap_offset);
 }
 
-void buddy_mmap_offset_put(struct buddy_mmap_offset *mmap_offset)
+static void put_mmap_offset(struct buddy_mmap_offset *mmap_offset)
 {
 	kref_put(&mmap_offset->ref, free_mmap_offset);
 }
@@ -206,5 +220,119 @@ void buddy_mmap_offset_revoke(struct buddy_sharing *sharing, u64 handle)
 		buddy_mappable_revoke(&mmap_offset->mappable);
 	rt_mutex_unlock(&sharing->lock);
 	if (mmap_offset)
-		buddy_mmap_offset_put(mmap_offset);
+		put_mmap_offset(mmap_offset);
+}
+
+static struct buddy_mmap_offset *vma_mmap_offset(struct vm_area_struct *vma)
+{
+	return container_of(vma->vm_private_data, struct buddy_mmap_offset, mappable);
+}
+
+/* The mapping takes over a reference. Returns its private data. */
+static struct buddy_mappable *add_mapping(struct buddy_mmap_offset *mmap_offset,
+					  struct mm_struct *mm)
+{
+	if (mmap_offset->in_contract)
+		buddy_mapper_add(mmap_offset->mappable.sharing, mm);
+	return &mmap_offset->mappable;
+}
+
+static void mmap_offset_vm_open(struct vm_area_struct *vma)
+{
+	kref_get(&vma_mmap_offset(vma)->ref);
+	add_mapping(vma_mmap_offset(vma), vma->vm_mm);
+	buddy_mappable_open(vma);
+}
+
+static void mmap_offset_vm_close(struct vm_area_struct *vma)
+{
+	struct buddy_mmap_offset *mmap_offset = vma_mmap_offset(vma);
+
+	/* A mapping can fail between ->mmap_prepare() and ->mapped(). */
+	if (!vma->vm_private_data)
+		return;
+
+	if (mmap_offset->in_contract)
+		buddy_mapper_remove(mmap_offset->mappable.sharing, vma->vm_mm);
+	put_mmap_offset(mmap_offset);
+}
+
+#if BUDDY_MMAP_PREPARE
+static int mmap_offset_vm_mapped(unsigned long start, unsigned long end, pgoff_t pgoff,
+				 const struct file *file, void **private_data)
+{
+	struct buddy_mmap_offset *mmap_offset = get_mmap_offset(file->private_data, pgoff);
+
+	if (!mmap_offset)
+		return -ENXIO;
+	*private_data = add_mapping(mmap_offset, current->mm);
+	return 0;
+}
+#endif
+
+const struct vm_operations_struct buddy_mmap_offset_vm_ops = {
+	.open = mmap_offset_vm_open,
+	.close = mmap_offset_vm_close,
+#if BUDDY_MMAP_PREPARE
+	.mapped = mmap_offset_vm_mapped,
+#endif
+	.access = buddy_mappable_peek,
+	BUDDY_MAPPABLE_FAULTS,
+};
+
+/**
+ * buddy_mmap_offset_prepare() - check a new mapping of the device, and choose its kind
+ * @client: whose offset it should be
+ * @mapping: what mmap() was asked for; gets its flags and its protection
+ * @mappable: gets the mapping's private data, with a reference; NULL if ->mapped() will see to that
+ *
+ * Context: mmap(). Takes the client's offsets_lock.
+ * Return: 0 or a negative errno.
+ */
+int buddy_mmap_offset_prepare(struct buddy_client *client, struct buddy_mapping *mapping,
+			      struct buddy_mappable **mappable)
+{
+	struct buddy_mmap_offset *mmap_offset = get_mmap_offset(client, mapping->pgoff);
+	int err;
+
+	if (!mmap_offset)
+		return -ENXIO;
+
+	err = buddy_mappable_prepare(&mmap_offset->mappable, mapping,
+				     READ_ONCE(mmap_offset->flags));
+	if (!err && mappable)
+		*mappable = add_mapping(mmap_offset, current->mm);
+	else
+		put_mmap_offset(mmap_offset);
+	return err;
+}
+
+/* Where in physical memory an offset of the file is, for now; or 0 if that does not matter. */
+unsigned long buddy_mmap_offset_pfn(struct buddy_client *client, pgoff_t pgoff)
+{
+	struct buddy_mmap_offset *mmap_offset = get_mmap_offset(client, pgoff);
+	struct buddy_arena *arena = client->arena;
+	struct buddy_block *block;
+	unsigned long pfn = 0;
+
+	if (!mmap_offset)
+		return 0;
+
+	spin_lock(&arena->lock);
+	block = mmap_offset->mappable.sharing->uses.block;
+	if (block && buddy_maps_huge(&arena->memory, READ_ONCE(mmap_offset->flags)))
+		pfn = buddy_pfn(&arena->memory, block->range.offset) + pgoff -
+		      mmap_offset->mappable.first;
+	spin_unlock(&arena->lock);
+	put_mmap_offset(mmap_offset);
+	return pfn;
+}
+
+void buddy_mmap_offsets_init(struct buddy_file_client *client, struct inode *inode)
+{
+	rt_mutex_init(&client->offsets_lock);
+	address_space_init_once(&client->mapping);
+	client->mapping.host = inode;
+	client->mapping.a_ops = &empty_aops;
+	mapping_set_gfp_mask(&client->mapping, GFP_KERNEL);
 }

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Putting a run of the arena's pages into a process's page table. */
-#include "page_tables.h"
+#include "mapping/internal.h"
 
 #define BATCH_PAGES 64
 

@@ -12,8 +12,7 @@
 #include <linux/module.h>
 #include <linux/slab.h>
 
-#include "page_tables.h"
-#include "populate.h"
+#include "mapping/internal.h"
 
 struct population {
 	const struct address_space *mapping; /* only compared */

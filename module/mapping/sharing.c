@@ -3,8 +3,7 @@
 #include <linux/pid.h>
 #include <linux/slab.h>
 
-#include "access.h"
-#include "block.h"
+#include "mapping/internal.h"
 
 static struct buddy_sharing *make_sharing(struct buddy_arena *arena)
 {
@@ -24,18 +23,18 @@ static struct buddy_sharing *make_sharing(struct buddy_arena *arena)
 
 /* Returns NULL if the block has none, and *@spare is none either. */
 static struct buddy_sharing *find_sharing(struct buddy_client *client, u64 handle,
-					struct buddy_sharing **spare)
+					  struct buddy_sharing **spare)
 {
 	struct buddy_sharing *sharing;
 	struct buddy_block *entry;
 
 	spin_lock(&client->arena->lock);
 	entry = buddy_block_find(client, handle);
-	if (!IS_ERR(entry) && !entry->sharing && *spare) {
-		(*spare)->block = entry;
-		swap(entry->sharing, *spare);
+	if (!IS_ERR(entry) && !entry->uses && *spare) {
+		buddy_uses_init(&(*spare)->uses, entry);
+		*spare = NULL;
 	}
-	sharing = IS_ERR(entry) ? ERR_CAST(entry) : entry->sharing;
+	sharing = IS_ERR(entry) ? ERR_CAST(entry) : buddy_sharing_of(entry);
 	if (!IS_ERR_OR_NULL(sharing)) {
 		kref_get(&sharing->ref);
 		sharing->nr_lookups += sharing->nr_lookups < 2;
@@ -83,23 +82,6 @@ void buddy_sharing_put(struct buddy_sharing *sharing)
 }
 
 /**
- * buddy_sharing_settle() - wait until a block is not being copied
- * @sharing: the block's
- * @killable: whether a fatal signal ends the wait
- *
- * Context: process context. The arena's lock is held, and may be dropped meanwhile.
- * Return: 0, -ESTALE if the block has been freed, or -EINTR after a fatal signal.
- */
-int buddy_sharing_settle(struct buddy_sharing *sharing, bool killable)
-{
-	lockdep_assert_held(&sharing->arena->lock);
-	while (sharing->block && sharing->block->move_state == BUDDY_MOVING)
-		if (buddy_block_await_copy(sharing->arena, killable))
-			return -EINTR;
-	return sharing->block ? 0 : -ESTALE;
-}
-
-/**
  * buddy_sharing_lock() - keep a block where it is, without making it immovable
  * @sharing: the block's
  * @range: gets where that is
@@ -107,7 +89,7 @@ int buddy_sharing_settle(struct buddy_sharing *sharing, bool killable)
  * A move or a free takes sharing->lock before it touches the memory, so it waits for the caller.
  *
  * Context: may sleep. The caller unlocks sharing->lock, and does not sleep until then.
- * Return: as buddy_sharing_settle(). After an error no lock is held.
+ * Return: as buddy_uses_settle(). After an error no lock is held.
  */
 int buddy_sharing_lock(struct buddy_sharing *sharing, struct ba_range *range)
 {
@@ -119,8 +101,8 @@ int buddy_sharing_lock(struct buddy_sharing *sharing, struct ba_range *range)
 			return -EINTR;
 
 		spin_lock(&arena->lock);
-		if (sharing->block && sharing->block->move_state != BUDDY_MOVING) {
-			*range = sharing->block->range;
+		if (sharing->uses.block && sharing->uses.block->move_state != BUDDY_MOVING) {
+			*range = sharing->uses.block->range;
 			spin_unlock(&arena->lock);
 			return 0;
 		}
@@ -128,8 +110,22 @@ int buddy_sharing_lock(struct buddy_sharing *sharing, struct ba_range *range)
 		rt_mutex_unlock(&sharing->lock);
 
 		spin_lock(&arena->lock);
-		err = buddy_sharing_settle(sharing, true);
+		err = buddy_uses_settle(arena, &sharing->uses, true);
 		spin_unlock(&arena->lock);
 	} while (!err);
 	return err;
+}
+
+int buddy_set_name(struct buddy_client *client, u64 handle, const char *name)
+{
+	struct buddy_sharing *sharing = buddy_sharing_get(client, handle);
+
+	if (IS_ERR(sharing))
+		return PTR_ERR(sharing);
+
+	spin_lock(&client->arena->lock);
+	strscpy(sharing->name, name, sizeof(sharing->name));
+	spin_unlock(&client->arena->lock);
+	buddy_sharing_put(sharing);
+	return 0;
 }

@@ -1,15 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Asking the owners of a plan's blocks, and taking their answers. */
-#include "account.h"
-#include "ask.h"
-#include "client.h"
-#include "event.h"
-#include "trace.h"
+#include "move/internal.h"
 
 static void trace_answer(struct buddy_arena *arena, struct buddy_block *block, int result)
 {
 	trace_buddy_arena_move_request(arena, block, block->ask_to, result,
-				       ktime_to_ns(arena->mover.asked_at));
+				       ktime_to_ns(arena->parts.questions->asked_at));
 }
 
 /**
@@ -31,12 +27,6 @@ bool buddy_owner_overdue(struct buddy_arena *arena, const struct buddy_block *bl
 	       ktime_ms_delta(ktime_get(), since) >= arena->tunables.ask_timeout_ms;
 }
 
-static void note_unread(struct buddy_arena *arena, struct buddy_client *owner)
-{
-	if (!owner->unread_since)
-		WRITE_ONCE(owner->unread_since, arena->mover.asked_at);
-}
-
 static void ask_owner(struct buddy_run *run, u32 i, ktime_t deadline)
 {
 	struct buddy_arena *arena = run->arena;
@@ -46,12 +36,10 @@ static void ask_owner(struct buddy_run *run, u32 i, ktime_t deadline)
 	spin_lock(&arena->lock);
 	block = buddy_run_block(run, i);
 	if (block && block->mobility == BUDDY_ARENA_ASK && buddy_run_alive(run)) {
-		block->move_state = BUDDY_ASKED;
-		block->ask_to = run->plan->moves[i].to;
-		block->owner->ask_deadline = deadline;
-		note_unread(arena, block->owner);
-		WRITE_ONCE(arena->mover.nr_unanswered, arena->mover.nr_unanswered + 1);
-		arena->stats.move_requests++;
+		buddy_move_ask(arena, block, run->plan->moves[i].to, deadline);
+		buddy_client_note_unread(block->owner, arena->parts.questions->asked_at);
+		WRITE_ONCE(arena->parts.questions->nr_unanswered,
+			   arena->parts.questions->nr_unanswered + 1);
 		client = buddy_event_post(block, BUDDY_ARENA_EVENT_MOVE_REQUESTED);
 	}
 	spin_unlock(&arena->lock);
@@ -68,14 +56,14 @@ static void ask_owner(struct buddy_run *run, u32 i, ktime_t deadline)
 bool buddy_ask_owners(struct buddy_run *run)
 {
 	struct buddy_arena *arena = run->arena;
-	struct buddy_mover *mover = &arena->mover;
+	struct buddy_questions *questions = arena->parts.questions;
 	ktime_t deadline;
 	u32 i;
 
 	spin_lock(&arena->lock);
-	WRITE_ONCE(mover->nr_unanswered, 0);
-	mover->asked_at = ktime_get();
-	deadline = ktime_add_ms(mover->asked_at, arena->tunables.ask_timeout_ms);
+	WRITE_ONCE(questions->nr_unanswered, 0);
+	questions->asked_at = ktime_get();
+	deadline = ktime_add_ms(questions->asked_at, arena->tunables.ask_timeout_ms);
 	run->hurried = ktime_before(run->request->deadline, deadline);
 	deadline = min(deadline, run->request->deadline);
 	spin_unlock(&arena->lock);
@@ -85,24 +73,24 @@ bool buddy_ask_owners(struct buddy_run *run)
 		cond_resched();
 	}
 
-	while (READ_ONCE(mover->nr_unanswered) && buddy_run_alive(run) &&
+	while (READ_ONCE(questions->nr_unanswered) && buddy_run_alive(run) &&
 	       ktime_before(ktime_get(), deadline))
-		buddy_worker_sleep(&mover->worker, deadline);
+		buddy_worker_sleep(&arena->mover, deadline);
 
 	/* A refusal is never counted as an answer, so none can slip in after this. */
-	return !READ_ONCE(mover->nr_unanswered) && buddy_run_alive(run);
+	return !READ_ONCE(questions->nr_unanswered) && buddy_run_alive(run);
 }
 
-static void exclude_block(struct buddy_block *block, void *run)
+static void exclude_block(struct buddy_block *block, void *request)
 {
-	buddy_run_exclude(run, block, false);
+	buddy_request_exclude(request, block, false);
 }
 
 /* One timeout is all that an owner may cost this request, and later ones until it reads again. */
 static void plan_without(struct buddy_run *run, struct buddy_client *owner)
 {
 	buddy_client_set_silent(owner, true);
-	buddy_client_each_ask_block(owner, exclude_block, run);
+	buddy_client_each_ask_block(owner, exclude_block, run->request);
 }
 
 /* Returns the client to signal. Sets @timed_out if it is news that it let its full time pass. */
@@ -110,7 +98,8 @@ static struct buddy_client *dismiss_owner(struct buddy_run *run, struct buddy_bl
 					  bool *timed_out)
 {
 	enum buddy_move_state move_state = block->open ? block->move_state : BUDDY_PLANNED;
-	bool silent = move_state == BUDDY_ASKED && !ktime_before(ktime_get(), block->owner->ask_deadline);
+	bool silent =
+		move_state == BUDDY_ASKED && !ktime_before(ktime_get(), block->owner->ask_deadline);
 	bool waited_for = move_state == BUDDY_ASKED || move_state == BUDDY_ACCEPTED;
 	struct buddy_account *payer = run->request->account;
 	struct buddy_arena *arena = run->arena;
@@ -119,15 +108,15 @@ static struct buddy_client *dismiss_owner(struct buddy_run *run, struct buddy_bl
 
 	*timed_out = silent && !run->hurried &&
 		     !ba_bitmap_test(&run->request->excluded, buddy_index(&arena->table, block));
-	block->move_state = BUDDY_UNPLANNED;
+	buddy_move_dismiss(arena, block);
 	if (run->charged && block->owner->account != payer && !disturbed)
 		buddy_account_refund_moves(arena, payer, buddy_bytes(block->range.granules));
 	if (move_state == BUDDY_DECLINED || silent || block->broke_plan)
-		buddy_run_exclude(run, block, false);
+		buddy_request_exclude(run->request, block, false);
 
-	arena->stats.move_timeouts += silent;
+	buddy_count(arena, BUDDY_STAT_MOVE_TIMEOUTS, silent);
 	if (move_state == BUDDY_ASKED) {
-		note_unread(arena, block->owner);
+		buddy_client_note_unread(block->owner, arena->parts.questions->asked_at);
 		trace_answer(arena, block, silent ? -ETIMEDOUT : -ECANCELED);
 	}
 	return waited_for ? buddy_event_post(block, BUDDY_ARENA_EVENT_MOVE_DROPPED) : NULL;
@@ -160,7 +149,7 @@ void buddy_dismiss_owners(struct buddy_run *run)
 
 static int record_answer(struct buddy_arena *arena, struct buddy_block *block, bool accept)
 {
-	struct buddy_mover *mover = &arena->mover;
+	struct buddy_questions *questions = arena->parts.questions;
 
 	/* While the request is unread, this answer can only be meant for an earlier one. */
 	if (block->move_state != BUDDY_ASKED ||
@@ -169,14 +158,12 @@ static int record_answer(struct buddy_arena *arena, struct buddy_block *block, b
 
 	trace_answer(arena, block, accept ? 0 : -EBUSY);
 	if (accept) {
-		block->move_state = BUDDY_ACCEPTED;
-		WRITE_ONCE(mover->nr_unanswered, mover->nr_unanswered - 1);
-		if (!mover->nr_unanswered)
-			buddy_worker_wake(&mover->worker);
+		buddy_move_accept(arena, block);
+		WRITE_ONCE(questions->nr_unanswered, questions->nr_unanswered - 1);
+		if (!questions->nr_unanswered)
+			buddy_worker_wake(&arena->mover);
 	} else {
-		block->move_state = BUDDY_DECLINED;
-		arena->stats.move_refusals++;
-		buddy_plan_cancel(arena);
+		buddy_move_decline(arena, block);
 	}
 	return 0;
 }

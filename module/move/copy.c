@@ -3,11 +3,7 @@
  * Moving one block. No lock is held for that: the block is marked MOVING, and whoever needs it waits
  * in buddy_block_await_copy(). The work goes in short steps, and stops when the plan is cancelled.
  */
-#include "access.h"
-#include "event.h"
-#include "move.h"
-#include "trace.h"
-#include "view.h"
+#include "move/internal.h"
 
 /* Unmapping a page costs less than copying it, but each call flushes the TLBs. */
 #define UNMAP_STEP_PAGES (4 * BUDDY_STEP_PAGES)
@@ -30,9 +26,9 @@ static bool begin_move(struct buddy_run *run, struct moving *moving)
 	spin_lock(&arena->lock);
 	block = buddy_run_alive(run) ? buddy_run_block(run, run->nr_moved) : NULL;
 	if (block) {
-		block->move_state = BUDDY_MOVING;
+		buddy_move_begin(arena, block);
 		moving->block = block;
-		moving->sharing = block->sharing;
+		moving->sharing = buddy_sharing_of(block);
 		moving->mapper_prio = READ_ONCE(block->owner->mapper_prio);
 		moving->mapped = block->mapped;
 		moving->written = block->written;
@@ -43,8 +39,8 @@ static bool begin_move(struct buddy_run *run, struct moving *moving)
 
 static void inherit_from_mapper(struct buddy_arena *arena, int prio)
 {
-	buddy_worker_want(&arena->mover.worker, BUDDY_FOR_MAPPER, prio);
-	buddy_worker_adjust(&arena->mover.worker);
+	buddy_worker_want(&arena->mover, BUDDY_FOR_MAPPER, prio);
+	buddy_worker_adjust(&arena->mover);
 }
 
 /*
@@ -69,7 +65,7 @@ static bool unmap_block(struct buddy_run *run, const struct moving *moving, u32 
 		rt_mutex_unlock(&sharing->lock);
 		if (urgent)
 			inherit_from_mapper(run->arena, BUDDY_PRIO_NONE);
-		buddy_worker_give_way(&run->arena->queue.worker);
+		buddy_worker_give_way(&run->arena->tender);
 	}
 	return true;
 }
@@ -98,7 +94,7 @@ static bool copy_block(struct buddy_run *run, const struct ba_move *move)
 		at = upwards ? move->granules - done - step : done;
 		buddy_memory_copy(&run->arena->memory, (struct ba_range){ move->from + at, step },
 				  move->to + at);
-		buddy_worker_give_way(&run->arena->queue.worker);
+		buddy_worker_give_way(&run->arena->tender);
 	}
 	return true;
 }
@@ -118,15 +114,8 @@ static int carry_over(struct buddy_run *run, const struct ba_move *move, struct 
 static struct buddy_client *switch_block(struct buddy_run *run, struct buddy_block *block,
 					 const struct ba_move *move)
 {
-	struct buddy_arena *arena = run->arena;
-
-	if (!buddy_event_waits(block, BUDDY_ARENA_EVENT_MOVED))
-		block->moved_from = move->from;
-	block->move_state = BUDDY_UNPLANNED;
-	buddy_block_relocate(arena, block, move->to);
-	run->request->moved_bytes += buddy_bytes(move->granules);
-	arena->stats.moved_blocks++;
-	arena->stats.moved_bytes += buddy_bytes(move->granules);
+	buddy_move_finish(run->arena, block, move->to);
+	buddy_request_note_move(run->request, move->granules);
 	return buddy_event_post(block, BUDDY_ARENA_EVENT_MOVED);
 }
 
@@ -139,11 +128,11 @@ static struct buddy_client *leave_block(struct buddy_run *run, struct buddy_bloc
 	bool asked = block->mobility == BUDDY_ARENA_ASK;
 
 	if (err == -EBUSY) {
-		buddy_run_exclude(run, block, true);
-		block->move_state = asked ? BUDDY_ACCEPTED : BUDDY_PLANNED;
+		buddy_request_exclude(run->request, block, true);
+		buddy_move_retreat(run->arena, block);
 		return NULL;
 	}
-	block->move_state = BUDDY_UNPLANNED;
+	buddy_move_dismiss(run->arena, block);
 	return asked ? buddy_event_post(block, BUDDY_ARENA_EVENT_MOVE_DROPPED) : NULL;
 }
 
@@ -151,7 +140,6 @@ static void end_move(struct buddy_run *run, const struct ba_move *move, struct m
 		     int err)
 {
 	struct buddy_arena *arena = run->arena;
-	struct buddy_mover *mover = &arena->mover;
 	struct buddy_client *client;
 
 	spin_lock(&arena->lock);
@@ -159,14 +147,13 @@ static void end_move(struct buddy_run *run, const struct ba_move *move, struct m
 		trace_buddy_arena_move(arena, moving->block, move->to, err, moving->start_ns);
 	client =
 		err ? leave_block(run, moving->block, err) : switch_block(run, moving->block, move);
-	WRITE_ONCE(mover->nr_copies, mover->nr_copies + 1);
 	spin_unlock(&arena->lock);
 
-	wake_up_all(&mover->copy_wait);
+	wake_up_all(&arena->plan.copy_wait);
 	buddy_event_signal(client);
-	/* Only now, or those who lent their priority could be left asleep. No block is MOVING. */
-	buddy_worker_want(&mover->worker, BUDDY_FOR_TOUCHER, BUDDY_PRIO_NONE);
-	buddy_worker_adjust(&mover->worker);
+	/* Only now, or those who passed their priority on could be left asleep. No block is MOVING. */
+	buddy_worker_want(&arena->mover, BUDDY_FOR_TOUCHER, BUDDY_PRIO_NONE);
+	buddy_worker_adjust(&arena->mover);
 }
 
 /* Wipe the part of a move's source that its destination does not cover. */
@@ -182,19 +169,19 @@ static bool wipe_vacated(struct buddy_run *run, const struct ba_move *move)
 		step = min(left->granules, BUDDY_STEP_PAGES);
 		buddy_memory_wipe(&run->arena->memory, (struct ba_range){ left->offset, step });
 		left->offset += step;
-		buddy_worker_give_way(&run->arena->queue.worker);
+		buddy_worker_give_way(&run->arena->tender);
 	}
 	return true;
 }
 
 /**
- * buddy_move_next() - carry out the plan's next move
+ * buddy_copy_next() - carry out the plan's next move
  * @run: whose owners have all agreed
  *
  * Context: the mover. Takes the arena's lock, and the block's sharing->lock to unmap it.
  * Return: whether the plan can go on. If not, @run->dirty may have been set.
  */
-bool buddy_move_next(struct buddy_run *run)
+bool buddy_copy_next(struct buddy_run *run)
 {
 	struct moving moving = { .start_ns = buddy_trace_start(trace_buddy_arena_move_enabled()) };
 	const struct ba_move *move = &run->plan->moves[run->nr_moved];

@@ -1,18 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/*
- * Carrying out one plan: reserve its room, ask the owners, move the blocks.
- *
- * The plan was made from a copy of the map while clients went on, so each thing that it assumes is
- * checked as it is reserved. From then on, a change to one of its blocks cancels it. So do the end of
- * its request and the arrival of a more urgent one.
- */
-#include "account.h"
-#include "ask.h"
-#include "client.h"
-#include "move.h"
-#include "poison.h"
-#include "run.h"
-#include "wipe.h"
+/* Carrying out one plan: reserve its room, ask the owners, move the blocks. */
+#include "move/internal.h"
 
 static bool claim_free_ranges(struct buddy_run *run)
 {
@@ -22,9 +10,7 @@ static bool claim_free_ranges(struct buddy_run *run)
 
 	while (ba_plan_next_claim(arena->core->planner, &range)) {
 		spin_lock(&arena->lock);
-		taken = buddy_run_alive(run) && ba_take(arena->core->space, range);
-		if (taken)
-			arena->mover.reserved_granules += range.granules;
+		taken = buddy_run_alive(run) && buddy_plan_reserve(arena, range);
 		spin_unlock(&arena->lock);
 		if (!taken)
 			return false;
@@ -32,9 +18,9 @@ static bool claim_free_ranges(struct buddy_run *run)
 		cond_resched();
 	}
 
-	WRITE_ONCE(arena->mover.claimed, true);
+	buddy_plan_set_claimed(arena, true);
 	spin_lock(&arena->lock);
-	if (arena->queue.length > 1)
+	if (arena->table.nr_waiting > 1)
 		buddy_arena_changed(arena);
 	spin_unlock(&arena->lock);
 	return true;
@@ -46,7 +32,7 @@ static void give_range(struct buddy_arena *arena, u32 offset, u32 end)
 		return;
 	spin_lock(&arena->lock);
 	ba_give(arena->core->space, (struct ba_range){ offset, end - offset });
-	arena->mover.reserved_granules -= end - offset;
+	buddy_plan_release(arena, end - offset);
 	buddy_poison_retire(arena);
 	spin_unlock(&arena->lock);
 }
@@ -59,7 +45,7 @@ static void give_dirty(struct buddy_arena *arena, struct ba_range dirty)
 	spin_lock(&arena->lock);
 	deferred = arena->table.spare;
 	if (deferred) {
-		arena->mover.reserved_granules -= dirty.granules;
+		buddy_plan_release(arena, dirty.granules);
 		buddy_wipe_defer(arena, buddy_block_adopt(arena, dirty));
 	}
 	spin_unlock(&arena->lock);
@@ -101,14 +87,13 @@ static bool enlist_block(struct buddy_run *run, const struct ba_move *move)
 	       IS_ALIGNED(move->to, 1U << block->align_order);
 	if (fits && buddy_poison_within(arena, block->range)) {
 		/* Copying it would be a machine check. */
-		buddy_run_exclude(run, block, false);
+		buddy_request_exclude(run->request, block, false);
 		fits = false;
 	} else if (fits && buddy_owner_overdue(arena, block)) {
 		overdue = block->owner;
 		kref_get(&overdue->ref);
 	} else if (fits) {
-		block->move_state = BUDDY_PLANNED;
-		block->broke_plan = false;
+		buddy_move_enlist(arena, block);
 		if (block->owner->account != run->request->account)
 			run->foreign_granules += move->granules;
 	} else if (block) {
@@ -153,7 +138,7 @@ static bool exclude_if_held(struct buddy_run *run, u32 i)
 	spin_lock(&arena->lock);
 	block = buddy_run_block(run, i);
 	if (block)
-		buddy_run_exclude(run, block, true);
+		buddy_request_exclude(run->request, block, true);
 	spin_unlock(&arena->lock);
 	return true;
 }
@@ -174,7 +159,7 @@ static bool none_held(struct buddy_run *run)
 static bool move_blocks(struct buddy_run *run)
 {
 	while (run->nr_moved < run->plan->nr_moves) {
-		if (!buddy_move_next(run))
+		if (!buddy_copy_next(run))
 			return false;
 		cond_resched();
 	}
@@ -185,10 +170,10 @@ static void drop_plan(struct buddy_run *run)
 {
 	struct buddy_arena *arena = run->arena;
 
-	WRITE_ONCE(arena->mover.claimed, false);
+	buddy_plan_set_claimed(arena, false);
 	return_spare_ranges(run);
 	spin_lock(&arena->lock);
-	arena->stats.plans_dropped++;
+	buddy_count(arena, BUDDY_STAT_PLANS_DROPPED, 1);
 	buddy_arena_changed(arena);
 	spin_unlock(&arena->lock);
 	buddy_dismiss_owners(run);
@@ -199,7 +184,7 @@ static void drop_plan(struct buddy_run *run)
  * @request: whose turn it is
  * @plan: the planner's latest
  *
- * Context: the mover, with mover.lock held.
+ * Context: the mover, with core_lock held.
  * Return: 0 if the request has been served or another plan may work, or else why it is refused.
  */
 int buddy_run_plan(struct buddy_request *request, const struct ba_plan *plan)
@@ -208,9 +193,9 @@ int buddy_run_plan(struct buddy_request *request, const struct ba_plan *plan)
 	struct buddy_run run = { .arena = arena, .request = request, .plan = plan };
 	int err = 0;
 
-	lockdep_assert_held(&arena->mover.lock);
+	lockdep_assert_held(&arena->core_lock);
 	spin_lock(&arena->lock);
-	arena->stats.plans++;
+	buddy_count(arena, BUDDY_STAT_PLANS, 1);
 	spin_unlock(&arena->lock);
 
 	if (!claim_free_ranges(&run) || !enlist_blocks(&run) || !none_held(&run))
@@ -224,9 +209,9 @@ int buddy_run_plan(struct buddy_request *request, const struct ba_plan *plan)
 
 	spin_lock(&arena->lock);
 	ba_plan_grant(arena->core->planner, arena->core->space);
-	request->has_room = true;
+	buddy_request_note_room(request);
 	spin_unlock(&arena->lock);
-	WRITE_ONCE(arena->mover.claimed, false);
+	buddy_plan_set_claimed(arena, false);
 	/* Spares first, so that the requester's next call already finds them. */
 	return_spare_ranges(&run);
 	buddy_request_grant(request, plan->room);

@@ -1,18 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/*
- * The thread that gives waiting requests their turns. Plans run here and not in the requester, so
- * that stopping or killing a process can never leave one half done.
- */
+/* The mover: the thread that gives waiting requests their turns, and makes a plan in each. */
 #include <linux/kthread.h>
 
-#include "block.h"
-#include "lend.h"
-#include "mover.h"
-#include "poison.h"
-#include "queue.h"
-#include "reclaim.h"
-#include "run.h"
-#include "wipe.h"
+#include "move/internal.h"
 
 static bool next_excluded(const struct buddy_request *request, u32 *index)
 {
@@ -30,10 +20,8 @@ static void set_excluded(struct buddy_request *request, bool excluded)
 		struct buddy_block *block = &arena->table.entries[index];
 
 		spin_lock(&arena->lock);
-		if (block->failed_a_plan) {
-			block->excluded = excluded;
-			buddy_block_update(arena, block);
-		}
+		if (block->failed_a_plan)
+			buddy_block_set_excluded(arena, block, excluded);
 		spin_unlock(&arena->lock);
 		cond_resched();
 	}
@@ -54,10 +42,11 @@ static bool forget_ended_holds(struct buddy_request *request)
 		struct buddy_block *block = &arena->table.entries[index];
 
 		spin_lock(&arena->lock);
-		range = block->failed_a_plan && block->seen_held ? block->range : (struct ba_range){};
+		range = block->failed_a_plan && block->seen_held ? block->range :
+								   (struct ba_range){};
 		spin_unlock(&arena->lock);
 		if (range.granules && !buddy_memory_held(&arena->memory, range, true)) {
-			ba_bitmap_clear(&request->excluded, index);
+			buddy_request_readmit(request, index);
 			any = true;
 		}
 		cond_resched();
@@ -77,7 +66,7 @@ static bool sync_planner(struct buddy_request *request)
 		spin_lock(&arena->lock);
 		exact = ba_planner_sync(arena->core->planner, arena->core->map);
 		spin_unlock(&arena->lock);
-	} while (!exact && !READ_ONCE(arena->mover.cancelled));
+	} while (!exact && !READ_ONCE(arena->plan.cancelled));
 	set_excluded(request, false);
 	return exact;
 }
@@ -147,7 +136,7 @@ static enum buddy_stage refuse_or_wait(struct buddy_request *request,
 	else if (buddy_may_wait_for_wipes(request, &now))
 		return BUDDY_FOR_WIPES;
 	else if ((holds_ended || now.nr_returns != before->nr_returns) &&
-		 request->nr_retries++ < BUDDY_MAX_RETRIES)
+		 buddy_request_use_retry(request))
 		return BUDDY_IN_LINE;
 
 	if ((request->any_held || now.held) && now.free + now.wiping + now.held >= now.needed &&
@@ -196,22 +185,15 @@ int buddy_mover_run(void *data)
 	while (!kthread_should_stop()) {
 		request = buddy_queue_begin_turn(arena);
 		if (!request) {
-			buddy_worker_sleep(&arena->mover.worker, KTIME_MAX);
+			buddy_worker_sleep(&arena->mover, KTIME_MAX);
 			continue;
 		}
 
-		rt_mutex_lock(&arena->mover.lock);
+		rt_mutex_lock(&arena->core_lock);
 		next = take_turn(request);
-		rt_mutex_unlock(&arena->mover.lock);
+		rt_mutex_unlock(&arena->core_lock);
 		buddy_queue_end_turn(request, next);
 		cond_resched();
 	}
 	return 0;
-}
-
-void buddy_mover_init(struct buddy_arena *arena)
-{
-	rt_mutex_init(&arena->mover.lock);
-	init_waitqueue_head(&arena->mover.copy_wait);
-	arena->mover.worker.minder = &arena->queue.worker;
 }

@@ -2,49 +2,46 @@
 /* Giving an idle arena's memory to the system, and taking it back. */
 #define pr_fmt(fmt) KBUILD_MODNAME ": " fmt
 
-#include "block.h"
-#include "cma.h"
-#include "lend.h"
+#include "reclaim/internal.h"
 
 /* Returns whether the arena now counts as lent. If it is too early, the work is queued again. */
 static bool mark_lent(struct buddy_arena *arena)
 {
-	struct buddy_lending *lending = &arena->lending;
 	u64 after_ms = arena->tunables.lend_after_ms, idle_ms;
 
 	lockdep_assert_held(&arena->lock);
-	if (!after_ms || lending->lent || !buddy_arena_empty(arena))
+	if (!after_ms || arena->lent || !buddy_arena_empty(arena))
 		return false;
 
-	idle_ms = ktime_ms_delta(ktime_get(), lending->idle_since);
+	idle_ms = ktime_ms_delta(ktime_get(), arena->idle_since);
 	if (idle_ms < after_ms) {
-		queue_delayed_work(arena->wq, &lending->work, msecs_to_jiffies(after_ms - idle_ms));
+		queue_delayed_work(arena->wq, &arena->idle_work,
+				   msecs_to_jiffies(after_ms - idle_ms));
 		return false;
 	}
-	lending->lent = true;
-	arena->stats.lends++;
+	buddy_arena_set_lent(arena, NULL);
 	return true;
 }
 
 static void lend_if_idle(struct work_struct *work)
 {
-	struct buddy_arena *arena = container_of(work, struct buddy_arena, lending.work.work);
+	struct buddy_arena *arena = container_of(work, struct buddy_arena, idle_work.work);
 	bool lend;
 
-	rt_mutex_lock(&arena->lending.lock);
+	rt_mutex_lock(&arena->memory_lock);
 	spin_lock(&arena->lock);
 	lend = mark_lent(arena);
 	spin_unlock(&arena->lock);
 	if (lend)
 		buddy_cma_give(&arena->memory);
-	rt_mutex_unlock(&arena->lending.lock);
+	rt_mutex_unlock(&arena->memory_lock);
 }
 
 /**
  * buddy_take_back() - have the arena's memory, and start its idle time again
  * @arena: whose memory may or may not be lent
  *
- * Context: may sleep for as long as CMA takes. Takes lending.lock.
+ * Context: may sleep for as long as CMA takes. Takes memory_lock.
  * Return: 0, -EINTR, or -ENOMEM with the reason logged. A later call may succeed.
  */
 int buddy_take_back(struct buddy_arena *arena)
@@ -53,25 +50,20 @@ int buddy_take_back(struct buddy_arena *arena)
 	bool lent;
 	int err;
 
-	if (rt_mutex_lock_killable(&arena->lending.lock))
+	if (rt_mutex_lock_killable(&arena->memory_lock))
 		return -EINTR;
 
 	memory = arena->memory;
-	lent = arena->lending.lent;
+	lent = arena->lent;
 	err = lent ? buddy_cma_take(&memory) : 0;
 
 	spin_lock(&arena->lock);
-	if (lent && !err) {
-		arena->memory.phys = memory.phys;
-		arena->memory.vaddr = memory.vaddr;
-		arena->memory.dma = memory.dma;
-		arena->lending.lent = false;
-		arena->stats.take_backs++;
-	}
-	arena->stats.take_back_failures += !!err;
+	if (lent && !err)
+		buddy_arena_set_lent(arena, &memory);
+	buddy_count(arena, BUDDY_STAT_TAKE_BACK_FAILURES, !!err);
 	buddy_arena_changed(arena);
 	spin_unlock(&arena->lock);
-	rt_mutex_unlock(&arena->lending.lock);
+	rt_mutex_unlock(&arena->memory_lock);
 
 	if (!err)
 		return 0;
@@ -110,8 +102,8 @@ int buddy_lend_set_delay(struct buddy_arena *arena, u64 ms)
 		return -EOPNOTSUPP;
 
 	spin_lock(&arena->lock);
-	arena->tunables.lend_after_ms = ms;
-	cancel_delayed_work(&arena->lending.work);
+	buddy_arena_tune(arena, BUDDY_TUNABLE(lend_after_ms), ms);
+	cancel_delayed_work(&arena->idle_work);
 	buddy_arena_changed(arena);
 	spin_unlock(&arena->lock);
 	return ms ? 0 : buddy_take_back(arena);
@@ -119,15 +111,14 @@ int buddy_lend_set_delay(struct buddy_arena *arena, u64 ms)
 
 void buddy_lend_init(struct buddy_arena *arena)
 {
-	rt_mutex_init(&arena->lending.lock);
-	INIT_DELAYED_WORK(&arena->lending.work, lend_if_idle);
+	INIT_DELAYED_WORK(&arena->idle_work, lend_if_idle);
 }
 
-/* Afterwards lending.lent no longer changes. */
+/* Afterwards arena->lent no longer changes. */
 void buddy_lend_exit(struct buddy_arena *arena)
 {
 	spin_lock(&arena->lock);
-	arena->tunables.lend_after_ms = 0;
+	buddy_arena_tune(arena, BUDDY_TUNABLE(lend_after_ms), 0);
 	spin_unlock(&arena->lock);
-	cancel_delayed_work_sync(&arena->lending.work);
+	cancel_delayed_work_sync(&arena->idle_work);
 }

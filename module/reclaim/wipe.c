@@ -1,26 +1,10 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/*
- * Bringing freed blocks back. Free memory is always zero and out of everybody's reach, so a block
- * returns to the core only after its mappings are gone, the kernel has let go of its pages, and it
- * has been wiped.
- *
- * A wipe goes in short steps, and any thread may take the next. So a request never depends on the
- * thread that freed the block: the wiper joins in at the request's priority, and hands over the
- * start of the block as soon as that is enough.
- */
+/* Wiping freed blocks, in steps that any thread may take. */
 #include <linux/delay.h>
 #include <linux/kthread.h>
 #include <linux/module.h>
 
-#include "access.h"
-#include "aperture.h"
-#include "binding.h"
-#include "block.h"
-#include "client.h"
-#include "contract.h"
-#include "held.h"
-#include "mappers.h"
-#include "wipe.h"
+#include "reclaim/internal.h"
 
 /**
  * struct buddy_wipe - a wipe that some thread is at, on that thread's stack
@@ -74,7 +58,7 @@ static void set_remove(struct buddy_arena *arena, struct buddy_wipe_set *set,
 /* The smallest wipe that is about enough for @granules by itself, or else the largest. */
 static struct buddy_block *choose(struct buddy_arena *arena, u32 granules, bool running_too)
 {
-	struct buddy_wipes *wipes = &arena->wipes;
+	struct buddy_wipes *wipes = buddy_wipes(arena);
 	u32 orders = wipes->deferred.orders | (running_too ? wipes->running.orders : 0);
 	u32 enough = orders & ~(rounddown_pow_of_two(granules) - 1), order;
 	struct buddy_wipe_set *set;
@@ -86,10 +70,10 @@ static struct buddy_block *choose(struct buddy_arena *arena, u32 granules, bool 
 	return buddy_chain_first(&arena->table, &set->chains[order]);
 }
 
-/* The wiper's priority is lent for a little progress at a time; then the queue has another look. */
+/* The wiper has a request's priority for a little progress at a time; then the queue has another look. */
 static void note_progress(struct buddy_arena *arena, const struct buddy_block *block, u32 granules)
 {
-	struct buddy_wipes *wipes = &arena->wipes;
+	struct buddy_wipes *wipes = buddy_wipes(arena);
 
 	if (buddy_in_contract(block))
 		return;
@@ -97,8 +81,8 @@ static void note_progress(struct buddy_arena *arena, const struct buddy_block *b
 	wipes->progress += granules;
 	if (wipes->wanted && wipes->progress >= wipes->wanted_until) {
 		WRITE_ONCE(wipes->wanted, 0);
-		buddy_worker_want(&wipes->worker, BUDDY_FOR_REQUEST, BUDDY_PRIO_NONE);
-		buddy_worker_wake(&wipes->worker);
+		buddy_worker_want(&arena->wiper, BUDDY_FOR_REQUEST, BUDDY_PRIO_NONE);
+		buddy_worker_wake(&arena->wiper);
 	}
 }
 
@@ -109,9 +93,9 @@ static void attach(struct buddy_arena *arena, struct buddy_wipe *wipe, struct bu
 	wipe->block = block;
 	wipe->written = block->written;
 	wipe->filed = !buddy_in_contract(block);
-	block->wipe = wipe;
+	buddy_block_set_wipe(block, wipe);
 	if (wipe->filed)
-		set_add(arena, &arena->wipes.running, block);
+		set_add(arena, &buddy_wipes(arena)->running, block);
 }
 
 static struct buddy_block *detach(struct buddy_arena *arena, struct buddy_wipe *wipe)
@@ -121,8 +105,8 @@ static struct buddy_block *detach(struct buddy_arena *arena, struct buddy_wipe *
 	lockdep_assert_held(&wipe->lock);
 	lockdep_assert_held(&arena->lock);
 	if (wipe->filed)
-		set_remove(arena, &arena->wipes.running, block);
-	block->wipe = NULL;
+		set_remove(arena, &buddy_wipes(arena)->running, block);
+	buddy_block_set_wipe(block, NULL);
 	wipe->block = NULL;
 	return block;
 }
@@ -192,18 +176,17 @@ static void cut_off(struct buddy_arena *arena, struct buddy_wipe *wipe)
 static void hand_over_start(struct buddy_arena *arena, struct buddy_block *block)
 {
 	spin_lock(&arena->lock);
-	set_remove(arena, &arena->wipes.running, block);
-	arena->stats.wiped_bytes += buddy_bytes(block->wiped);
+	set_remove(arena, &buddy_wipes(arena)->running, block);
+	buddy_count(arena, BUDDY_STAT_WIPED_BYTES, buddy_bytes(block->wiped));
 	note_progress(arena, block, block->wiped);
-	buddy_block_trim(arena, block, block->wiped);
-	set_add(arena, &arena->wipes.running, block);
-	block->wiped = 0;
+	buddy_block_trim(arena, block);
+	set_add(arena, &buddy_wipes(arena)->running, block);
 	spin_unlock(&arena->lock);
 }
 
 static void wipe_next(struct buddy_arena *arena, struct buddy_wipe *wipe)
 {
-	u32 wanted = wipe->filed ? READ_ONCE(arena->wipes.wanted) : 0;
+	u32 wanted = wipe->filed ? READ_ONCE(buddy_wipes(arena)->wanted) : 0;
 	struct buddy_block *block = wipe->block;
 	u32 dirty = block->range.granules - wipe->tail;
 	u32 goal = min_not_zero(wanted, dirty), step;
@@ -212,12 +195,12 @@ static void wipe_next(struct buddy_arena *arena, struct buddy_wipe *wipe)
 		step = min(goal - block->wiped, BUDDY_STEP_PAGES);
 		buddy_memory_wipe(&arena->memory,
 				  (struct ba_range){ block->range.offset + block->wiped, step });
-		block->wiped += step;
+		buddy_block_add_wiped(block, step);
 	}
 
 	if (!wipe->written || block->wiped == dirty) {
 		spin_lock(&arena->lock);
-		arena->stats.wiped_bytes += buddy_bytes(block->wiped);
+		buddy_count(arena, BUDDY_STAT_WIPED_BYTES, buddy_bytes(block->wiped));
 		note_progress(arena, block, block->range.granules);
 		buddy_wipe_give_back(arena, detach(arena, wipe));
 	} else if (block->wiped >= goal) {
@@ -250,8 +233,8 @@ static bool take_step(struct buddy_arena *arena, struct buddy_wipe *wipe)
 void buddy_wipe_defer(struct buddy_arena *arena, struct buddy_block *block)
 {
 	lockdep_assert_held(&arena->lock);
-	set_add(arena, &arena->wipes.deferred, block);
-	buddy_worker_wake(&arena->wipes.worker);
+	set_add(arena, &buddy_wipes(arena)->deferred, block);
+	buddy_worker_wake(&arena->wiper);
 }
 
 static void put_back(struct buddy_arena *arena, struct buddy_wipe *wipe)
@@ -272,8 +255,8 @@ static void see_visitor_out(struct buddy_arena *arena, struct buddy_wipe *wipe)
 {
 	if (!wipe->visited)
 		return;
-	rt_mutex_lock(&arena->wipes.visit_lock);
-	rt_mutex_unlock(&arena->wipes.visit_lock);
+	rt_mutex_lock(&buddy_wipes(arena)->visit_lock);
+	rt_mutex_unlock(&buddy_wipes(arena)->visit_lock);
 }
 
 /**
@@ -289,24 +272,17 @@ void buddy_wipe_and_unlock(struct buddy_arena *arena, struct buddy_block *block,
 			   enum buddy_wipe_mode mode) __releases(&arena->lock)
 {
 	struct buddy_wipe wipe = {
-		.sharing = block->sharing,
+		.sharing = buddy_sharing_of(block),
 		.handle = handle,
-		.tail = buddy_unreached_tail(block->sharing),
+		.tail = buddy_unreached_tail(buddy_sharing_of(block)),
 		.mapped = block->mapped,
 		.patient = mode == BUDDY_WIPE_PATIENTLY,
 	};
 
-	if (wipe.sharing)
-		wipe.sharing->block = NULL;
-	block->sharing = NULL;
-	buddy_block_set_state(arena, block, BUDDY_WIPING);
-	buddy_block_update(arena, block);
-	block->move_state = BUDDY_UNPLANNED;
-	block->failed_a_plan = false;
-	block->wiped = 0;
+	buddy_block_retire(arena, block);
 	attach(arena, &wipe, block);
 	/* A request that waits for something else may be better off with this. */
-	if (arena->queue.length)
+	if (arena->table.nr_waiting)
 		buddy_arena_changed(arena);
 	spin_unlock(&arena->lock);
 
@@ -323,7 +299,7 @@ static void visit(struct buddy_arena *arena, u32 granules)
 	struct buddy_block *block;
 	struct buddy_wipe *wipe;
 
-	rt_mutex_lock(&arena->wipes.visit_lock);
+	rt_mutex_lock(&buddy_wipes(arena)->visit_lock);
 	spin_lock(&arena->lock);
 	block = choose(arena, granules, true);
 	wipe = block ? block->wipe : NULL;
@@ -333,7 +309,7 @@ static void visit(struct buddy_arena *arena, u32 granules)
 
 	if (wipe)
 		take_step(arena, wipe);
-	rt_mutex_unlock(&arena->wipes.visit_lock);
+	rt_mutex_unlock(&buddy_wipes(arena)->visit_lock);
 }
 
 /* Take one step of the wipe that suits @granules best. Returns false if there is none. */
@@ -350,7 +326,7 @@ static bool wipe_some(struct buddy_arena *arena, u32 granules, bool running_too)
 			visit(arena, granules);
 		return block;
 	}
-	set_remove(arena, &arena->wipes.deferred, block);
+	set_remove(arena, &buddy_wipes(arena)->deferred, block);
 	attach(arena, &wipe, block);
 	spin_unlock(&arena->lock);
 
@@ -372,7 +348,7 @@ static bool wipe_some(struct buddy_arena *arena, u32 granules, bool running_too)
  */
 void buddy_wipes_demand(struct buddy_arena *arena, u32 granules, int prio)
 {
-	struct buddy_wipes *wipes = &arena->wipes;
+	struct buddy_wipes *wipes = buddy_wipes(arena);
 
 	if (!granules && !READ_ONCE(wipes->wanted))
 		return;
@@ -381,12 +357,12 @@ void buddy_wipes_demand(struct buddy_arena *arena, u32 granules, int prio)
 	WRITE_ONCE(wipes->wanted, granules);
 	wipes->wanted_until = wipes->progress + min(granules, BUDDY_STEP_PAGES);
 	/* Deferred wipes are everybody's, so no request makes them slower. */
-	buddy_worker_want(&wipes->worker, BUDDY_FOR_REQUEST,
+	buddy_worker_want(&arena->wiper, BUDDY_FOR_REQUEST,
 			  granules ? min_t(int, prio, DEFAULT_PRIO) : BUDDY_PRIO_NONE);
 	spin_unlock(&arena->lock);
 
-	buddy_worker_adjust(&wipes->worker);
-	buddy_worker_wake(&wipes->worker);
+	buddy_worker_adjust(&arena->wiper);
+	buddy_worker_wake(&arena->wiper);
 }
 
 /**
@@ -424,14 +400,15 @@ bool buddy_wipes_help(struct buddy_arena *arena)
 	bool any = false, more;
 
 	spin_lock(&arena->lock);
-	until = arena->wipes.progress + arena->table.granules_in[BUDDY_WIPING];
+	until = buddy_wipes(arena)->progress + arena->table.granules_in[BUDDY_WIPING];
 	spin_unlock(&arena->lock);
 
 	while (steps-- && wipe_some(arena, 1, true)) {
 		any = true;
 		cond_resched();
 		spin_lock(&arena->lock);
-		more = arena->wipes.progress < until || !arena->table.granules_in[BUDDY_WIPING];
+		more = buddy_wipes(arena)->progress < until ||
+		       !arena->table.granules_in[BUDDY_WIPING];
 		spin_unlock(&arena->lock);
 		if (!more)
 			break;
@@ -446,19 +423,19 @@ int buddy_wiper_run(void *data)
 	u32 wanted;
 
 	while (!kthread_should_stop()) {
-		buddy_worker_adjust(&arena->wipes.worker);
-		wanted = READ_ONCE(arena->wipes.wanted);
+		buddy_worker_adjust(&arena->wiper);
+		wanted = READ_ONCE(buddy_wipes(arena)->wanted);
 		if (wipe_some(arena, wanted ?: 1, wanted))
-			buddy_worker_give_way(&arena->queue.worker);
+			buddy_worker_give_way(&arena->tender);
 		else
-			buddy_worker_sleep(&arena->wipes.worker, KTIME_MAX);
+			buddy_worker_sleep(&arena->wiper, KTIME_MAX);
 	}
 	return 0;
 }
 
 void buddy_wipes_init(struct buddy_arena *arena)
 {
-	struct buddy_wipes *wipes = &arena->wipes;
+	struct buddy_wipes *wipes = buddy_wipes(arena);
 	unsigned int order;
 
 	for (order = 0; order < ARRAY_SIZE(wipes->running.chains); order++) {

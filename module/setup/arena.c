@@ -6,22 +6,15 @@
 #include <linux/of_reserved_mem.h>
 #include <linux/slab.h>
 
-#include "account.h"
-#include "arena.h"
-#include "block.h"
-#include "client.h"
-#include "file.h"
-#include "lend.h"
-#include "mover.h"
-#include "names.h"
-#include "poison.h"
-#include "queue.h"
-#include "reclaim.h"
-#include "registry.h"
-#include "setting.h"
-#include "strategy.h"
-#include "sysfs.h"
-#include "wipe.h"
+#include "setup/setup.h"
+
+struct whole_arena {
+	struct buddy_arena arena;
+	struct buddy_reclaim reclaim;
+	struct buddy_queue queue;
+	struct buddy_questions questions;
+	struct buddy_node node;
+};
 
 static DEFINE_IDA(buddy_indexes);
 
@@ -35,66 +28,43 @@ static void release_memory(const struct buddy_memory *memory, bool lent)
 
 static void destroy_arena(struct kref *ref)
 {
-	struct buddy_arena *arena = container_of(ref, struct buddy_arena, ref);
+	struct whole_arena *whole = container_of(ref, struct whole_arena, arena.ref);
+	struct buddy_arena *arena = &whole->arena;
 
 	/* In this order, because each can leave work for those after it. */
 	buddy_lend_exit(arena);
-	buddy_worker_stop(&arena->queue.worker);
-	buddy_worker_stop(&arena->mover.worker);
-	buddy_worker_stop(&arena->wipes.worker);
+	buddy_worker_stop(&arena->tender);
+	buddy_worker_stop(&arena->mover);
+	buddy_worker_stop(&arena->wiper);
 	buddy_names_exit(arena);
 	buddy_reclaim_exit(arena);
-	buddy_poison_exit(arena);
-	buddy_worker_release(&arena->queue.worker);
-	buddy_worker_release(&arena->mover.worker);
-	buddy_worker_release(&arena->wipes.worker);
-	if (arena->wq)
-		destroy_workqueue(arena->wq);
+	buddy_arena_exit(arena);
+	buddy_worker_release(&arena->tender);
+	buddy_worker_release(&arena->mover);
+	buddy_worker_release(&arena->wiper);
 
-	WARN_ON(arena->core && ba_free_granules(arena->core->space) + arena->poison.nr_retired !=
-				       arena->memory.pages);
-	release_memory(&arena->memory, arena->lending.lent);
+	release_memory(&arena->memory, arena->lent);
 	put_device(arena->memory.dev);
-	buddy_accounts_exit(arena);
-	buddy_table_exit(&arena->table);
-	kvfree(arena->core);
-	kfree(arena);
+	kfree(whole);
 }
 
-static void init_arena(struct buddy_arena *arena, const struct buddy_memory *memory,
-		       const struct buddy_setup *setup)
+static struct buddy_arena *make_arena(const struct buddy_memory *memory,
+				      const struct buddy_setup *setup)
 {
-	arena->memory = *memory;
+	struct whole_arena *whole = kzalloc(sizeof(*whole), GFP_KERNEL);
+	struct buddy_parts parts;
+
+	if (!whole)
+		return NULL;
+
+	parts = (struct buddy_parts){ &whole->reclaim, &whole->queue, &whole->questions,
+				      &whole->node };
 	get_device(memory->dev);
-	arena->tunables = setup->tunables;
-	if (arena->tunables.limit_move_bytes == BUDDY_ARENA_SIZE)
-		arena->tunables.limit_move_bytes = buddy_bytes(memory->pages);
-	strscpy(arena->name, setup->name ?: "", sizeof(arena->name));
-	arena->expose_phys = setup->expose_phys;
-
-	spin_lock_init(&arena->lock);
-	kref_init(&arena->ref);
-	arena->destroy = destroy_arena;
-	INIT_LIST_HEAD(&arena->link);
-	xa_init_flags(&arena->accounts, XA_FLAGS_ACCOUNT);
-	buddy_client_init(&arena->orphans, arena, &arena->orphans_account);
-	buddy_lend_init(arena);
-	buddy_poison_init(arena);
-	buddy_wipes_init(arena);
-	buddy_reclaim_init(arena);
-	buddy_queue_init(arena);
-	buddy_mover_init(arena);
-	buddy_names_init(arena);
-}
-
-static int make_tables(struct buddy_arena *arena, const struct buddy_setup *setup)
-{
-	arena->core = buddy_core_create(arena, &setup->strategy);
-	if (!arena->core || buddy_table_init(&arena->table, arena->memory.pages, setup->max_blocks))
-		return -ENOMEM;
-
-	arena->wq = alloc_workqueue("buddy_arena", WQ_UNBOUND, 0);
-	return arena->wq ? 0 : -ENOMEM;
+	buddy_arena_init(&whole->arena, memory, setup, &parts, destroy_arena);
+	buddy_reclaim_init(&whole->arena);
+	buddy_queue_init(&whole->arena);
+	buddy_node_init(&whole->arena);
+	return &whole->arena;
 }
 
 static void announce(const struct buddy_memory *memory, const struct buddy_strategy *strategy)
@@ -118,14 +88,12 @@ static void announce(const struct buddy_memory *memory, const struct buddy_strat
 struct buddy_arena *buddy_arena_create(const struct buddy_memory *memory,
 				       const struct buddy_setup *setup)
 {
-	struct buddy_arena *arena = kzalloc(sizeof(*arena), GFP_KERNEL);
+	struct buddy_arena *arena = make_arena(memory, setup);
 	int err = -ENOMEM;
 
-	if (arena) {
-		init_arena(arena, memory, setup);
+	if (arena)
 		err = buddy_set_heap_align(arena, setup->tunables.heap_align_bytes) ?:
-			      make_tables(arena, setup);
-	}
+			      buddy_arena_make_tables(arena, setup);
 	if (err == -ENOMEM)
 		pr_err("cannot set up the tables for %llu KiB: out of memory; try a lower max_blocks=\n",
 		       buddy_kib(memory->pages));
@@ -149,29 +117,14 @@ static int start_workers(struct buddy_arena *arena)
 	u32 index = arena->index;
 	int err;
 
-	err = buddy_worker_start(&arena->wipes.worker, buddy_wiper_run, arena, index, "wipe");
-	err = err   ?:
-		      buddy_worker_start(&arena->mover.worker, buddy_mover_run, arena, index,
-					 "move");
-	return err   ?:
-		       buddy_worker_start(&arena->queue.worker, buddy_tender_run, arena, index,
-					  "queue");
-}
-
-static int register_node(struct buddy_arena *arena)
-{
-	snprintf(arena->node_name, sizeof(arena->node_name), "buddy_arena%u", arena->index);
-	if (!*arena->name)
-		strscpy(arena->name, arena->node_name, sizeof(arena->name));
-	arena->misc = (struct miscdevice){
-		.minor = MISC_DYNAMIC_MINOR,
-		.name = arena->node_name,
-		.fops = &buddy_fops,
-		.parent = arena->memory.dev,
-		.groups = buddy_groups,
-		.mode = 0600,
-	};
-	return misc_register(&arena->misc);
+	err = buddy_worker_start(&arena->wiper, buddy_wiper_run, arena, index, "wipe", NULL);
+	if (!err)
+		err = buddy_worker_start(&arena->mover, buddy_mover_run, arena, index, "move",
+					 &arena->tender);
+	if (!err)
+		err = buddy_worker_start(&arena->tender, buddy_tender_run, arena, index, "queue",
+					 NULL);
+	return err;
 }
 
 /**
@@ -185,8 +138,9 @@ int buddy_arena_register(struct buddy_arena *arena)
 {
 	int index = ida_alloc(&buddy_indexes, GFP_KERNEL), err;
 
-	arena->index = index;
-	err = index < 0 ? index : start_workers(arena) ?: register_node(arena);
+	if (index >= 0)
+		buddy_arena_set_index(arena, index);
+	err = index < 0 ? index : start_workers(arena) ?: buddy_node_register(arena);
 	if (err) {
 		pr_err("cannot register a device node and its threads: %pe\n", ERR_PTR(err));
 		if (index >= 0)
@@ -194,7 +148,6 @@ int buddy_arena_register(struct buddy_arena *arena)
 		return err;
 	}
 
-	buddy_registry_add(arena);
 	spin_lock(&arena->lock);
 	buddy_arena_changed(arena);
 	spin_unlock(&arena->lock);
@@ -209,9 +162,7 @@ int buddy_arena_register(struct buddy_arena *arena)
  */
 void buddy_arena_remove(struct buddy_arena *arena)
 {
-	if (buddy_registry_remove(arena)) {
-		misc_deregister(&arena->misc);
+	if (buddy_node_unregister(arena))
 		ida_free(&buddy_indexes, arena->index);
-	}
 	buddy_arena_unref(arena);
 }

@@ -6,14 +6,7 @@
 #include <linux/module.h>
 #include <linux/platform_device.h>
 
-#include "binding.h"
-#include "cma.h"
-#include "file.h"
-#include "lend.h"
-#include "of.h"
-#include "params.h"
-#include "reserve.h"
-#include "strategy.h"
+#include "setup/setup.h"
 
 static struct platform_device *devices[BUDDY_MAX_ARENAS];
 static unsigned int nr_devices;
@@ -96,7 +89,8 @@ static int __init buddy_init(void)
 		goto remove_arenas;
 
 	/* With no other arena, nothing can fail once the device tree's nodes begin to appear. */
-	WRITE_ONCE(buddy_loaded, !count);
+	if (!count)
+		buddy_nodes_admit_clients();
 	err = buddy_of_register();
 	if (err)
 		goto remove_arenas;
@@ -106,7 +100,7 @@ static int __init buddy_init(void)
 	if (err)
 		goto unregister_driver;
 
-	WRITE_ONCE(buddy_loaded, true);
+	buddy_nodes_admit_clients();
 	return 0;
 
 unregister_driver:

@@ -6,12 +6,7 @@
 #include <linux/of.h>
 #include <linux/platform_device.h>
 
-#include "compat.h"
-#include "lend.h"
-#include "of.h"
-#include "params.h"
-#include "region.h"
-#include "strategy.h"
+#include "setup/setup.h"
 
 /* Not a MODULE_DEVICE_TABLE: when the module is loaded is left to the administrator. */
 static const struct of_device_id buddy_of_match[] = { { .compatible = "buddy-arena" }, {} };
@@ -117,7 +112,7 @@ static int buddy_of_freeze(struct device *dev)
 	bool in_use;
 
 	spin_lock(&arena->lock);
-	in_use = arena->table.nr_blocks || arena->queue.length;
+	in_use = arena->table.nr_blocks || arena->table.nr_waiting;
 	spin_unlock(&arena->lock);
 	if (buddy_has_pages(&arena->memory) || !in_use)
 		return 0;

@@ -5,9 +5,7 @@
 #include <linux/module.h>
 #include <linux/nodemask.h>
 
-#include "params.h"
-#include "setting.h"
-#include "strategy.h"
+#include "setup/setup.h"
 
 #define SIZE_SYNTAX "a whole number, which may end in K, M or G"
 

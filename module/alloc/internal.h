@@ -1,13 +1,44 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* Serving a request from the room that there is. All of it is under the arena's lock. */
-#ifndef BUDDY_ARENA_SERVE_H
-#define BUDDY_ARENA_SERVE_H
+#ifndef BUDDY_ARENA_ALLOC_INTERNAL_H
+#define BUDDY_ARENA_ALLOC_INTERNAL_H
 
-#include "account.h"
-#include "block.h"
-#include "contract.h"
-#include "trace.h"
+#include "alloc/alloc.h"
+#include "block/trace.h"
 
+/* request.c */
+int buddy_request_submit(struct buddy_client *client, struct buddy_want *want,
+			 struct buddy_arena_alloc *args);
+void buddy_request_put(struct buddy_request *request);
+
+/* queue.c */
+int buddy_queue_add(struct buddy_client *client, struct buddy_request *request,
+		    struct buddy_arena_alloc *args);
+int buddy_queue_cancel(struct buddy_client *client, u64 handle);
+
+/* These are called under the queue's lock. */
+bool buddy_queue_retry(struct buddy_request *request);
+void buddy_queue_refuse(struct buddy_request *request, int err);
+void buddy_queue_route(struct buddy_request *request, const struct buddy_supply *supply,
+		       ktime_t now);
+bool buddy_queue_is_late(struct buddy_request *request, ktime_t now);
+void buddy_queue_pass_priorities_on(struct buddy_arena *arena);
+
+static inline struct buddy_request *buddy_queued_request(const struct rb_node *node)
+{
+	return rb_entry_safe(node, struct buddy_request, in_queue);
+}
+
+static inline int buddy_request_urgency(const struct buddy_request *request)
+{
+	return buddy_urgency(request->prio);
+}
+
+/* line.c */
+void buddy_line_join(struct buddy_request *request);
+void buddy_line_leave(struct buddy_request *request);
+struct buddy_request *buddy_line_next(struct buddy_queue *queue);
+
+/* serve.c, and the parts of it that a request which finds room runs through. Under the arena's lock. */
 void buddy_note_refused(struct buddy_arena *arena, const struct buddy_want *want, int err);
 int buddy_judge_shortage(struct buddy_arena *arena, const struct buddy_want *want);
 int buddy_judge_limits(struct buddy_client *client, const struct buddy_want *want);
@@ -31,9 +62,9 @@ static __always_inline bool buddy_has_conditions(const struct buddy_arena *arena
 static __always_inline void buddy_count_served(struct buddy_arena *arena, u64 size,
 					       struct ba_range range)
 {
-	arena->stats.served++;
-	arena->stats.requested_bytes += size;
-	arena->stats.granted_bytes += buddy_bytes(range.granules);
+	buddy_count(arena, BUDDY_STAT_SERVED, 1);
+	buddy_count(arena, BUDDY_STAT_REQUESTED_BYTES, size);
+	buddy_count(arena, BUDDY_STAT_GRANTED_BYTES, buddy_bytes(range.granules));
 }
 
 static __always_inline void buddy_note_served(struct buddy_arena *arena,
@@ -74,7 +105,7 @@ static __always_inline int buddy_serve(struct buddy_client *client, const struct
 				       struct buddy_arena_alloc *args)
 {
 	struct buddy_arena *arena = client->arena;
-	u32 inner_offset = 0, mobility = want->mobility, index = arena->table.unused;
+	u32 inner_offset = 0, mobility = want->mobility;
 	u32 align_order = want->core_flags & BA_ALIGN_MASK;
 	struct buddy_block *block;
 	struct ba_range range;
@@ -91,9 +122,7 @@ static __always_inline int buddy_serve(struct buddy_client *client, const struct
 	if (unlikely(err))
 		return err;
 
-	block = buddy_handle_open(arena, client, BUDDY_LIVE, mobility, align_order);
-	block->inner_offset = inner_offset;
-	buddy_block_place(arena, block, range, index, mobility, align_order);
+	block = buddy_block_create(arena, client, range, mobility, align_order, inner_offset);
 	buddy_note_served(arena, want, block, args);
 	return 0;
 }

@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* The carrying out of one plan, as run.c, ask.c and move.c share it. */
-#ifndef BUDDY_ARENA_RUN_STATE_H
-#define BUDDY_ARENA_RUN_STATE_H
+#ifndef BUDDY_ARENA_MOVE_INTERNAL_H
+#define BUDDY_ARENA_MOVE_INTERNAL_H
 
-#include "block.h"
-#include "queue.h"
+#include "block/trace.h"
+#include "move/move.h"
 
+/* The carrying out of one plan. It is on the mover's stack. */
 struct buddy_run {
 	struct buddy_arena *arena;
 	struct buddy_request *request;
@@ -20,7 +20,7 @@ struct buddy_run {
 
 static inline bool buddy_run_alive(const struct buddy_run *run)
 {
-	return !READ_ONCE(run->arena->mover.cancelled);
+	return !READ_ONCE(run->arena->plan.cancelled);
 }
 
 /* The block of move @i, unless it has been freed or moved since it was enlisted. */
@@ -31,14 +31,10 @@ static inline struct buddy_block *buddy_run_block(const struct buddy_run *run, u
 	return block && block->move_state != BUDDY_UNPLANNED ? block : NULL;
 }
 
-/* Have later plans for the request leave @block where it is. */
-static inline void buddy_run_exclude(struct buddy_run *run, struct buddy_block *block, bool held)
-{
-	lockdep_assert_held(&run->arena->lock);
-	ba_bitmap_set(&run->request->excluded, buddy_index(&run->arena->table, block));
-	run->request->any_held |= held;
-	block->failed_a_plan = true;
-	block->seen_held = held;
-}
+int buddy_run_plan(struct buddy_request *request, const struct ba_plan *plan);
+bool buddy_owner_overdue(struct buddy_arena *arena, const struct buddy_block *block);
+bool buddy_ask_owners(struct buddy_run *run);
+void buddy_dismiss_owners(struct buddy_run *run);
+bool buddy_copy_next(struct buddy_run *run);
 
 #endif
