@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0-only
-/* The ioctls: copying, checking flags and reserved fields, and undoing what could not be reported. */
+/* The table of ioctls: copying, checking flags and reserved fields, and undoing what could not be reported. */
+#include <linux/nospec.h>
 #include <linux/string.h>
 #include <linux/uaccess.h>
 
@@ -9,10 +10,54 @@
 #define IS_STRING(field) (strnlen(field, sizeof(field)) < sizeof(field))
 #define IS_NAME(field) ((field)[0] && IS_STRING(field))
 
-static long ioctl_info(struct buddy_client *client, void __user *uarg)
+/* One call, with its structure as it was copied in. */
+struct call {
+	struct file *file;
+	struct buddy_client *client;
+	unsigned int cmd;
+	void __user *uarg;
+	union {
+		struct buddy_arena_batch batch;
+		struct buddy_arena_bind bind;
+		struct buddy_arena_block block;
+		struct buddy_arena_config config;
+		struct buddy_arena_contract contract;
+		struct buddy_arena_eventfd eventfd;
+		struct buddy_arena_export export;
+		struct buddy_arena_free free;
+		struct buddy_arena_info info;
+		struct buddy_arena_list list;
+		struct buddy_arena_map map;
+		struct buddy_arena_name name;
+		struct buddy_arena_named named;
+		struct buddy_arena_publish publish;
+		struct buddy_arena_reply reply;
+		struct buddy_arena_sync sync;
+		struct buddy_arena_take_back take_back;
+	} args;
+};
+
+static int answer(struct call *call)
 {
+	return copy_to_user(call->uarg, &call->args, _IOC_SIZE(call->cmd)) ? -EFAULT : 0;
+}
+
+/* A flag that this module does not know outranks a malformed field. */
+static int check(u32 unknown_flags, bool well_formed)
+{
+	if (unknown_flags)
+		return -EOPNOTSUPP;
+	return well_formed ? 0 : -EINVAL;
+}
+
+static int ioctl_info(struct call *call)
+{
+	struct buddy_arena_info *info = &call->args.info;
+	struct buddy_client *client = call->client;
 	struct buddy_arena *arena = client->arena;
-	struct buddy_arena_info info = {
+	struct buddy_core *core;
+
+	*info = (struct buddy_arena_info){
 		.abi_version = BUDDY_ARENA_ABI_VERSION,
 		.flags = client->sees_phys ? BUDDY_ARENA_INFO_PHYS : 0,
 		.index = arena->index,
@@ -21,361 +66,302 @@ static long ioctl_info(struct buddy_client *client, void __user *uarg)
 		.max_align_bytes = arena->memory.max_align,
 		.client_id = client->id,
 	};
-	struct buddy_core *core;
-
 	if (!buddy_has_pages(&arena->memory))
-		info.flags |= BUDDY_ARENA_INFO_NO_PAGES;
+		info->flags |= BUDDY_ARENA_INFO_NO_PAGES;
 
 	spin_lock(&arena->lock);
 	core = arena->core;
-	info.phys = arena->lent ? BUDDY_ARENA_NO_PHYS : buddy_phys(client, 0);
+	info->phys = arena->lent ? BUDDY_ARENA_NO_PHYS : buddy_phys(client, 0);
 	if (arena->lent)
-		info.flags |= BUDDY_ARENA_INFO_LENT;
+		info->flags |= BUDDY_ARENA_INFO_LENT;
 	if (core->strategy.policy->family == BA_BUDDY)
-		info.flags |= BUDDY_ARENA_INFO_POW2;
-	info.free_bytes = buddy_bytes(ba_free_granules(core->space));
-	info.largest_free_bytes = buddy_bytes(ba_largest_free(core->space));
-	info.high_below_bytes = core->strategy.high_below_bytes;
-	info.over_allocation_bytes = core->strategy.over_allocation_bytes;
-	strscpy_pad(info.policy, core->strategy.policy->name, sizeof(info.policy));
-	strscpy_pad(info.defrag, buddy_defrag_name(core), sizeof(info.defrag));
+		info->flags |= BUDDY_ARENA_INFO_POW2;
+	info->free_bytes = buddy_bytes(ba_free_granules(core->space));
+	info->largest_free_bytes = buddy_bytes(ba_largest_free(core->space));
+	info->high_below_bytes = core->strategy.high_below_bytes;
+	info->over_allocation_bytes = core->strategy.over_allocation_bytes;
+	strscpy_pad(info->policy, core->strategy.policy->name, sizeof(info->policy));
+	strscpy_pad(info->defrag, buddy_defrag_name(core), sizeof(info->defrag));
 	spin_unlock(&arena->lock);
-
-	return copy_to_user(uarg, &info, sizeof(info)) ? -EFAULT : 0;
+	return answer(call);
 }
 
-static long ioctl_free(struct buddy_client *client, void __user *uarg)
+static int ioctl_free(struct call *call)
 {
-	struct buddy_arena_free args;
+	const struct buddy_arena_free *args = &call->args.free;
+	int err = check(args->flags & ~BUDDY_ARENA_FREE_DEFER, !args->reserved);
 
-	if (copy_from_user(&args, uarg, sizeof(args)))
-		return -EFAULT;
-	if (args.flags & ~BUDDY_ARENA_FREE_DEFER)
-		return -EOPNOTSUPP;
-	if (args.reserved)
-		return -EINVAL;
-	return buddy_free(client, args.handle, args.flags & BUDDY_ARENA_FREE_DEFER);
+	return err ?: buddy_free(call->client, args->handle, args->flags & BUDDY_ARENA_FREE_DEFER);
 }
 
-static long ioctl_map(struct buddy_client *client, void __user *uarg)
+static int ioctl_map(struct call *call)
 {
-	u32 known = buddy_has_pages(&client->arena->memory) ? 0 : BUDDY_ARENA_MAP_UNCACHED;
-	struct buddy_arena_map args;
-	int err;
+	u32 known = buddy_has_pages(&call->client->arena->memory) ? 0 : BUDDY_ARENA_MAP_UNCACHED;
+	struct buddy_arena_map *args = &call->args.map;
+	int err = check(args->flags & ~(known | BUDDY_ARENA_MAP_HUGE), !args->reserved);
 
-	if (copy_from_user(&args, uarg, sizeof(args)))
-		return -EFAULT;
-	if (args.flags & ~(known | BUDDY_ARENA_MAP_HUGE))
-		return -EOPNOTSUPP;
-	if (args.reserved)
-		return -EINVAL;
-
-	err = buddy_mmap_offset_open(client, &args);
-	if (err)
-		return err;
-	return copy_to_user(uarg, &args, sizeof(args)) ? -EFAULT : 0;
+	err = err ?: buddy_mmap_offset_open(call->client, args);
+	return err ?: answer(call);
 }
 
 /* QUERY, PIN and UNPIN differ only in what they add to the pin count. */
-static long ioctl_block(struct buddy_client *client, void __user *uarg, int pins)
+static int ioctl_block(struct call *call)
 {
-	struct buddy_arena_block args;
-	int err;
-
-	if (copy_from_user(&args, uarg, sizeof(args)))
-		return -EFAULT;
-	if (args.flags)
-		return -EOPNOTSUPP;
-	if (args.reserved0 || !IS_ZERO(args.reserved1))
-		return -EINVAL;
+	int pins = (call->cmd == BUDDY_ARENA_IOC_PIN) - (call->cmd == BUDDY_ARENA_IOC_UNPIN);
+	struct buddy_arena_block *args = &call->args.block;
+	int err = check(args->flags, !args->reserved0 && IS_ZERO(args->reserved1));
 
 	/* An unpin cannot be undone, since the block may move at once. So try the pointer first. */
-	if (pins < 0 && copy_to_user(uarg, &args, sizeof(args)))
-		return -EFAULT;
-
-	err = buddy_pin(client, &args, pins);
+	if (!err && pins < 0)
+		err = answer(call);
+	err = err ?: buddy_pin(call->client, args, pins);
 	if (err)
 		return err;
 
-	if (copy_to_user(uarg, &args, sizeof(args))) {
-		if (pins)
-			buddy_pin(client, &args, -pins);
-		return -EFAULT;
-	}
-	return 0;
+	err = answer(call);
+	if (err && pins)
+		buddy_pin(call->client, args, -pins);
+	return err;
 }
 
-static long ioctl_eventfd(struct buddy_client *client, void __user *uarg)
+static int ioctl_eventfd(struct call *call)
 {
-	struct buddy_arena_eventfd args;
+	const struct buddy_arena_eventfd *args = &call->args.eventfd;
 
-	if (copy_from_user(&args, uarg, sizeof(args)))
-		return -EFAULT;
-	if (args.flags)
-		return -EOPNOTSUPP;
-	return buddy_set_eventfd(client, args.fd);
+	return check(args->flags, true) ?: buddy_set_eventfd(call->client, args->fd);
 }
 
-static long ioctl_reply(struct buddy_client *client, void __user *uarg)
+static int ioctl_reply(struct call *call)
 {
-	struct buddy_arena_reply args;
+	const struct buddy_arena_reply *args = &call->args.reply;
+	int err = check(0, !args->reserved && args->answer <= BUDDY_ARENA_ACCEPT);
 
-	if (copy_from_user(&args, uarg, sizeof(args)))
-		return -EFAULT;
-	if (args.reserved || args.answer > BUDDY_ARENA_ACCEPT)
-		return -EINVAL;
-	return buddy_reply(client, args.handle, args.answer == BUDDY_ARENA_ACCEPT);
+	return err ?: buddy_reply(call->client, args->handle, args->answer == BUDDY_ARENA_ACCEPT);
 }
 
-static long ioctl_configure(struct buddy_client *client, void __user *uarg)
+static int ioctl_configure(struct call *call)
 {
-	struct buddy_strategy strategy;
-	struct buddy_arena_config args;
-	int err;
+	const struct buddy_arena_config *args = &call->args.config;
+	int err = check(0, IS_STRING(args->policy) && IS_STRING(args->defrag) &&
+				   IS_ZERO(args->reserved));
+	struct buddy_strategy strategy = {
+		.high_below_bytes = args->high_below_bytes,
+		.over_allocation_bytes = args->over_allocation_bytes,
+	};
 
-	if (!capable(CAP_SYS_ADMIN))
-		return -EPERM;
-	if (copy_from_user(&args, uarg, sizeof(args)))
-		return -EFAULT;
-	if (!IS_STRING(args.policy) || !IS_STRING(args.defrag) || !IS_ZERO(args.reserved))
-		return -EINVAL;
-
-	err = buddy_strategy_set_policy(&strategy, args.policy);
+	err = err ?: buddy_strategy_set_policy(&strategy, args->policy);
 	if (err)
 		return err;
-	strscpy_pad(strategy.defrag, args.defrag, sizeof(strategy.defrag));
-	strategy.high_below_bytes = args.high_below_bytes;
-	strategy.over_allocation_bytes = args.over_allocation_bytes;
-	return buddy_configure(client->arena, &strategy);
+	strscpy_pad(strategy.defrag, args->defrag, sizeof(strategy.defrag));
+	return buddy_configure(call->client->arena, &strategy);
 }
 
-static long ioctl_batch(struct buddy_client *client, void __user *uarg)
+static int ioctl_batch(struct call *call)
 {
-	struct buddy_arena_batch args;
+	const struct buddy_arena_batch *args = &call->args.batch;
+	int err = check(args->flags, args->count && args->count <= BUDDY_ARENA_MAX_BATCH &&
+					     IS_ZERO(args->reserved));
 
-	if (copy_from_user(&args, uarg, sizeof(args)))
-		return -EFAULT;
-	if (args.flags)
-		return -EOPNOTSUPP;
-	if (!args.count || args.count > BUDDY_ARENA_MAX_BATCH || !IS_ZERO(args.reserved))
-		return -EINVAL;
-	return buddy_alloc_batch(client, u64_to_user_ptr(args.requests), args.count);
+	return err ?: buddy_alloc_batch(call->client, u64_to_user_ptr(args->requests), args->count);
 }
 
-static long ioctl_name(struct buddy_client *client, void __user *uarg)
+static int ioctl_name(struct call *call)
 {
-	struct buddy_arena_name args;
+	const struct buddy_arena_name *args = &call->args.name;
 
-	if (copy_from_user(&args, uarg, sizeof(args)))
-		return -EFAULT;
-	if (!IS_STRING(args.name))
-		return -EINVAL;
-	return buddy_set_name(client, args.handle, args.name);
+	return check(0, IS_STRING(args->name)) ?:
+		       buddy_set_name(call->client, args->handle, args->name);
 }
 
-static long ioctl_export(struct file *file, void __user *uarg)
+static int ioctl_export(struct call *call)
 {
-	struct buddy_client *client = file->private_data;
-	struct buddy_arena_export args;
-	struct dma_buf *dmabuf;
+	struct buddy_arena_export *args = &call->args.export;
+	int err = check(args->fd_flags & ~(O_RDWR | O_CLOEXEC), !args->reserved);
 
-	if (copy_from_user(&args, uarg, sizeof(args)))
-		return -EFAULT;
-	if (args.fd_flags & ~(O_RDWR | O_CLOEXEC))
-		return -EOPNOTSUPP;
-	if (args.reserved)
-		return -EINVAL;
-	if ((args.fd_flags & O_RDWR) && !(file->f_mode & FMODE_WRITE))
+	if (err)
+		return err;
+	if ((args->fd_flags & O_RDWR) && !(call->file->f_mode & FMODE_WRITE))
 		return -EACCES;
 
-	dmabuf = buddy_export(client, args.handle, args.fd_flags);
-	return buddy_give_dmabuf_fd(dmabuf, args.fd_flags, &args.fd, uarg, &args, sizeof(args));
+	return buddy_give_dmabuf_fd(buddy_export(call->client, args->handle, args->fd_flags),
+				    args->fd_flags, &args->fd, call->uarg, args, sizeof(*args));
 }
 
-static long ioctl_list(struct buddy_client *client, void __user *uarg,
-		       int (*list)(struct buddy_client *client, struct buddy_arena_list *args))
+static int ioctl_list(struct call *call)
 {
-	struct buddy_arena_list args;
-	int err;
+	struct buddy_arena_list *args = &call->args.list;
+	int err = check(args->flags, args->count && !args->reserved);
 
-	if (copy_from_user(&args, uarg, sizeof(args)))
-		return -EFAULT;
-	if (args.flags)
-		return -EOPNOTSUPP;
-	if (!args.count || args.reserved)
-		return -EINVAL;
-
-	err = list(client, &args);
 	if (err)
 		return err;
-	return copy_to_user(uarg, &args, sizeof(args)) ? -EFAULT : 0;
+	err = call->cmd == BUDDY_ARENA_IOC_LIST ? buddy_list(call->client, args) :
+						  buddy_names_list(call->client, args);
+	return err ?: answer(call);
 }
 
-static long ioctl_contract(struct buddy_client *client, void __user *uarg)
+static int ioctl_contract(struct call *call)
 {
-	struct buddy_arena_contract args;
+	struct buddy_arena_contract *args = &call->args.contract;
 	struct buddy_contract *contract;
 	int err;
 
-	if (copy_from_user(&args, uarg, sizeof(args)))
-		return -EFAULT;
-	if (args.flags & ~BUDDY_ARENA_CONTRACT_MIN_BLOCK)
-		return -EOPNOTSUPP;
 	/* The smallest block is there if and only if its flag is. */
-	if (args.reserved0 || args.reserved1[1] || !args.min_block_bytes != !args.flags)
-		return -EINVAL;
+	err = check(args->flags & ~BUDDY_ARENA_CONTRACT_MIN_BLOCK,
+		    !args->reserved0 && !args->reserved1[1] &&
+			    !args->min_block_bytes == !args->flags);
+	if (err)
+		return err;
 
-	contract = buddy_contract_draft(client, &args);
+	contract = buddy_contract_draft(call->client, args);
 	if (IS_ERR(contract))
 		return PTR_ERR(contract);
 
-	err = buddy_reclaim_for_contract(client, contract);
-	if (!err && copy_to_user(uarg, &args, sizeof(args)))
-		err = -EFAULT;
-	err = err ?: buddy_contract_sign(client, contract);
+	err = buddy_reclaim_for_contract(call->client, contract) ?: answer(call);
+	err = err ?: buddy_contract_sign(call->client, contract);
 	if (err)
 		buddy_contract_put(contract);
 	return err;
 }
 
-static long ioctl_sync(struct buddy_client *client, void __user *uarg)
+static int ioctl_sync(struct call *call)
 {
-	struct buddy_arena_sync args;
+	const struct buddy_arena_sync *args = &call->args.sync;
+	bool has_target = args->target == BUDDY_ARENA_SYNC_FOR_DEVICE ||
+			  args->target == BUDDY_ARENA_SYNC_FOR_CPU;
 
-	if (copy_from_user(&args, uarg, sizeof(args)))
-		return -EFAULT;
-	if (args.reserved || !args.bytes ||
-	    (args.target != BUDDY_ARENA_SYNC_FOR_DEVICE && args.target != BUDDY_ARENA_SYNC_FOR_CPU))
-		return -EINVAL;
-	return buddy_sync(client, &args);
+	return check(0, has_target && args->bytes && !args->reserved) ?:
+		       buddy_sync(call->client, args);
 }
 
-static long ioctl_take_back(struct buddy_client *client, void __user *uarg)
+static int ioctl_take_back(struct call *call)
 {
-	struct buddy_arena_take_back args;
+	const struct buddy_arena_take_back *args = &call->args.take_back;
 
-	if (copy_from_user(&args, uarg, sizeof(args)))
-		return -EFAULT;
-	if (args.flags)
-		return -EOPNOTSUPP;
-	return args.reserved ? -EINVAL : buddy_take_back(client->arena);
+	return check(args->flags, !args->reserved) ?: buddy_take_back(call->client->arena);
 }
 
-static noinline_for_stack long ioctl_publish(struct buddy_client *client, void __user *uarg)
+static int ioctl_publish(struct call *call)
 {
-	struct buddy_arena_publish args;
+	const struct buddy_arena_publish *args = &call->args.publish;
+	int err = check(args->flags & ~BUDDY_ARENA_PUBLISH_GROUP,
+			IS_ZERO(args->reserved) && IS_NAME(args->name) &&
+				(!args->gid || args->flags));
 
-	if (copy_from_user(&args, uarg, sizeof(args)))
-		return -EFAULT;
-	if (args.flags & ~BUDDY_ARENA_PUBLISH_GROUP)
-		return -EOPNOTSUPP;
-	if (!IS_ZERO(args.reserved) || !IS_NAME(args.name) || (args.gid && !args.flags))
-		return -EINVAL;
-	return buddy_name_publish(client, &args);
+	return err ?: buddy_name_publish(call->client, args);
 }
 
-static noinline_for_stack long ioctl_named(struct buddy_client *client, void __user *uarg,
-					   bool open)
+static int check_named(const struct buddy_arena_named *args)
 {
-	struct buddy_arena_named args;
-	int err;
+	return check(args->flags, IS_ZERO(args->reserved) && IS_NAME(args->name));
+}
 
-	if (copy_from_user(&args, uarg, sizeof(args)))
-		return -EFAULT;
-	if (args.flags)
-		return -EOPNOTSUPP;
-	if (!IS_ZERO(args.reserved) || !IS_NAME(args.name))
-		return -EINVAL;
-	if (!open)
-		return buddy_name_remove(client, args.name);
+static int ioctl_open(struct call *call)
+{
+	struct buddy_arena_named *args = &call->args.named;
+	int err = check_named(args) ?: buddy_name_open(call->client, args);
 
-	err = buddy_name_open(client, &args);
-	if (!err && copy_to_user(uarg, &args, sizeof(args))) {
-		buddy_free(client, args.handle, false);
-		return -EFAULT;
-	}
+	if (err)
+		return err;
+
+	err = answer(call);
+	if (err)
+		buddy_free(call->client, args->handle, false);
 	return err;
 }
 
-static noinline_for_stack long ioctl_bind(struct buddy_client *client, void __user *uarg, bool bind)
+static int ioctl_remove(struct call *call)
 {
-	struct buddy_arena_bind args;
-	int err;
+	const struct buddy_arena_named *args = &call->args.named;
 
-	if (!capable(CAP_SYS_RAWIO))
-		return -EPERM;
-	if (copy_from_user(&args, uarg, sizeof(args)))
-		return -EFAULT;
-	if (args.flags)
-		return -EOPNOTSUPP;
-	if (args.reserved0 || !IS_ZERO(args.reserved1) || !IS_NAME(args.device))
-		return -EINVAL;
-	if (!bind)
-		return buddy_unbind(client, &args);
+	return check_named(args) ?: buddy_name_remove(call->client, args->name);
+}
 
-	err = buddy_bind(client, &args);
+static int check_bind(const struct buddy_arena_bind *args)
+{
+	return check(args->flags,
+		     !args->reserved0 && IS_ZERO(args->reserved1) && IS_NAME(args->device));
+}
+
+static int ioctl_bind(struct call *call)
+{
+	struct buddy_arena_bind *args = &call->args.bind;
+	int err = check_bind(args) ?: buddy_bind(call->client, args);
+
 	if (err && err != -EEXIST)
 		return err;
-	if (!copy_to_user(uarg, &args, sizeof(args)))
+	if (!answer(call))
 		return 0;
 	if (!err)
-		buddy_unbind(client, &args);
+		buddy_unbind(call->client, args);
 	return -EFAULT;
 }
 
-/* Apart from ALLOC, so that the fast path does not pay for the others' stack frames. */
+static int ioctl_unbind(struct call *call)
+{
+	return check_bind(&call->args.bind) ?: buddy_unbind(call->client, &call->args.bind);
+}
+
+#define ANYBODY (-1)
+#define INDEX_OF(cmd) (_IOC_NR(cmd) - _IOC_NR(BUDDY_ARENA_IOC_INFO))
+
+/* The build fails for an ioctl whose structure is missing from struct call, and is larger than those. */
+#define IOCTL(cmd, function, capability)                                                \
+	[INDEX_OF(cmd)] = { (cmd) + BUILD_BUG_ON_ZERO(_IOC_SIZE(cmd) >                  \
+						      sizeof_field(struct call, args)), \
+			    capability, function }
+
+/* All but ALLOC, which is the fast path, and the ioctl of the dma-buf heaps. */
+static const struct ioctl {
+	unsigned int cmd;
+	int capability;
+	int (*run)(struct call *call);
+} ioctls[] = {
+	IOCTL(BUDDY_ARENA_IOC_INFO, ioctl_info, ANYBODY),
+	IOCTL(BUDDY_ARENA_IOC_FREE, ioctl_free, ANYBODY),
+	IOCTL(BUDDY_ARENA_IOC_MAP, ioctl_map, ANYBODY),
+	IOCTL(BUDDY_ARENA_IOC_QUERY, ioctl_block, ANYBODY),
+	IOCTL(BUDDY_ARENA_IOC_PIN, ioctl_block, ANYBODY),
+	IOCTL(BUDDY_ARENA_IOC_UNPIN, ioctl_block, ANYBODY),
+	IOCTL(BUDDY_ARENA_IOC_EVENTFD, ioctl_eventfd, ANYBODY),
+	IOCTL(BUDDY_ARENA_IOC_REPLY, ioctl_reply, ANYBODY),
+	IOCTL(BUDDY_ARENA_IOC_CONFIGURE, ioctl_configure, CAP_SYS_ADMIN),
+	IOCTL(BUDDY_ARENA_IOC_ALLOC_BATCH, ioctl_batch, ANYBODY),
+	IOCTL(BUDDY_ARENA_IOC_NAME, ioctl_name, ANYBODY),
+	IOCTL(BUDDY_ARENA_IOC_EXPORT, ioctl_export, ANYBODY),
+	IOCTL(BUDDY_ARENA_IOC_LIST, ioctl_list, ANYBODY),
+	IOCTL(BUDDY_ARENA_IOC_CONTRACT, ioctl_contract, ANYBODY),
+	IOCTL(BUDDY_ARENA_IOC_SYNC, ioctl_sync, ANYBODY),
+	IOCTL(BUDDY_ARENA_IOC_TAKE_BACK, ioctl_take_back, ANYBODY),
+	IOCTL(BUDDY_ARENA_IOC_PUBLISH, ioctl_publish, ANYBODY),
+	IOCTL(BUDDY_ARENA_IOC_OPEN, ioctl_open, ANYBODY),
+	IOCTL(BUDDY_ARENA_IOC_REMOVE, ioctl_remove, ANYBODY),
+	IOCTL(BUDDY_ARENA_IOC_LIST_NAMES, ioctl_list, ANYBODY),
+	IOCTL(BUDDY_ARENA_IOC_BIND, ioctl_bind, CAP_SYS_RAWIO),
+	IOCTL(BUDDY_ARENA_IOC_UNBIND, ioctl_unbind, CAP_SYS_RAWIO),
+};
+
+/* Apart from ALLOC, so that the fast path does not pay for this stack frame. */
 static noinline long ioctl_other(struct file *file, unsigned int cmd, void __user *uarg)
 {
-	struct buddy_client *client = file->private_data;
+	unsigned int index = INDEX_OF(cmd);
+	struct call call __uninitialized;
+	const struct ioctl *ioctl;
 
-	switch (cmd) {
-	case BUDDY_ARENA_IOC_INFO:
-		return ioctl_info(client, uarg);
-	case BUDDY_ARENA_IOC_FREE:
-		return ioctl_free(client, uarg);
-	case BUDDY_ARENA_IOC_MAP:
-		return ioctl_map(client, uarg);
-	case BUDDY_ARENA_IOC_QUERY:
-		return ioctl_block(client, uarg, 0);
-	case BUDDY_ARENA_IOC_PIN:
-		return ioctl_block(client, uarg, 1);
-	case BUDDY_ARENA_IOC_UNPIN:
-		return ioctl_block(client, uarg, -1);
-	case BUDDY_ARENA_IOC_EVENTFD:
-		return ioctl_eventfd(client, uarg);
-	case BUDDY_ARENA_IOC_REPLY:
-		return ioctl_reply(client, uarg);
-	case BUDDY_ARENA_IOC_CONFIGURE:
-		return ioctl_configure(client, uarg);
-	case BUDDY_ARENA_IOC_ALLOC_BATCH:
-		return ioctl_batch(client, uarg);
-	case BUDDY_ARENA_IOC_NAME:
-		return ioctl_name(client, uarg);
-	case BUDDY_ARENA_IOC_EXPORT:
-		return ioctl_export(file, uarg);
-	case BUDDY_ARENA_IOC_LIST:
-		return ioctl_list(client, uarg, buddy_list);
-	case BUDDY_ARENA_IOC_CONTRACT:
-		return ioctl_contract(client, uarg);
-	case BUDDY_ARENA_IOC_SYNC:
-		return ioctl_sync(client, uarg);
-	case BUDDY_ARENA_IOC_TAKE_BACK:
-		return ioctl_take_back(client, uarg);
-	case BUDDY_ARENA_IOC_PUBLISH:
-		return ioctl_publish(client, uarg);
-	case BUDDY_ARENA_IOC_OPEN:
-		return ioctl_named(client, uarg, true);
-	case BUDDY_ARENA_IOC_REMOVE:
-		return ioctl_named(client, uarg, false);
-	case BUDDY_ARENA_IOC_LIST_NAMES:
-		return ioctl_list(client, uarg, buddy_names_list);
-	case BUDDY_ARENA_IOC_BIND:
-		return ioctl_bind(client, uarg, true);
-	case BUDDY_ARENA_IOC_UNBIND:
-		return ioctl_bind(client, uarg, false);
-	default:
-		return buddy_is_heap_ioctl(cmd) ? buddy_heap_ioctl(client, cmd, uarg) : -ENOTTY;
-	}
+	ioctl = &ioctls[array_index_nospec(index, ARRAY_SIZE(ioctls))];
+	if (index >= ARRAY_SIZE(ioctls) || ioctl->cmd != cmd)
+		return buddy_is_heap_ioctl(cmd) ? buddy_heap_ioctl(file->private_data, cmd, uarg) :
+						  -ENOTTY;
+
+	if (ioctl->capability != ANYBODY && !capable(ioctl->capability))
+		return -EPERM;
+	if ((cmd & IOC_IN) && copy_from_user(&call.args, uarg, _IOC_SIZE(cmd)))
+		return -EFAULT;
+
+	call.file = file;
+	call.client = file->private_data;
+	call.cmd = cmd;
+	call.uarg = uarg;
+	return ioctl->run(&call);
 }
 
 long buddy_ioctl(struct file *file, unsigned int cmd, unsigned long arg)
