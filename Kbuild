@@ -23,4 +23,4 @@ include $(src)/module/core/Kbuild
 buddy_arena-y := $(foreach folder,$(buddy-folders),$(addprefix module/$(folder)/,$(buddy-$(folder))))
 buddy_arena-y += $(addprefix module/core/,$(ba-core-y))
 
-ccflags-y := -I$(src)/module -I$(src)/module/include -I$(src)/uapi
+ccflags-y := -I$(src)/module -I$(src)/module/include -I$(src)/uapi -DBA_NO_BASELINES

@@ -14,9 +14,7 @@ ssize_t buddy_list_policies(char *buf, size_t size)
 	ssize_t len = 0;
 
 	for (policy = ba_policies; *policy; policy++)
-		if ((*policy)->bounded)
-			len += scnprintf(buf + len, size - len, "%s%s", len ? " " : "",
-					 (*policy)->name);
+		len += scnprintf(buf + len, size - len, "%s%s", len ? " " : "", (*policy)->name);
 	return len;
 }
 
@@ -37,19 +35,34 @@ const char *buddy_defrag_name(const struct buddy_core *core)
 	return core->defrag ? core->defrag->name : "none";
 }
 
+/* Only their names are in the module, as their files have them. */
+static bool is_baseline(const char *name)
+{
+	static const char *const files[] = {
+#define BA_POLICY(...)
+#define BA_BASELINE(file) #file,
+#include "core/policy/list.h"
+	};
+	char file[BUDDY_ARENA_NAME_LEN];
+
+	strscpy(file, name, sizeof(file));
+	strreplace(file, '-', '_');
+	return !strchr(name, '_') && match_string(files, ARRAY_SIZE(files), file) >= 0;
+}
+
 int buddy_strategy_set_policy(struct buddy_strategy *strategy, const char *name)
 {
 	const struct ba_policy *policy = ba_policy_find(name);
 	char names[NAMES_LEN];
 
-	if (policy && policy->bounded) {
+	if (policy) {
 		strategy->policy = policy;
 		return 0;
 	}
 
 	buddy_list_policies(names, sizeof(names));
 	pr_err("policy \"%*pE\" %s; choose from: %s\n", (int)strlen(name), name,
-	       policy ? "has no time bound, so the device does not offer it" : "is unknown", names);
+	       is_baseline(name) ? "has no time bound, so the device does not offer it" : "is unknown", names);
 	return -EINVAL;
 }
 

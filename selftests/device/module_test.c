@@ -125,6 +125,7 @@ TEST_F(module, a_load_that_fails_says_why_and_leaves_nothing)
 		{ "size=17179869185G", -EINVAL, "size=" },
 		{ "size=1M policy=worst-fit", -EINVAL, "address-ordered" },
 		{ "size=1M policy=list-first-fit", -EINVAL, "tree-first-fit" },
+		{ "size=1M policy=simple-segregated", -EINVAL, "no time bound" },
 		{ "size=1M defrag=window", -EINVAL, "greedy" },
 		{ "size=1M policy=knuth,knuth", -EINVAL, "policy=" },
 		{ "size=1M node=63", -EINVAL, "node=63" },

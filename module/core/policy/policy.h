@@ -5,6 +5,12 @@
 
 #include "../lib/util.h"
 
+#ifdef BA_NO_BASELINES
+#define BA_BASELINE(...)
+#else
+#define BA_BASELINE(name) BA_POLICY(name)
+#endif
+
 /* Declare each policy. The last name only ends the declaration. */
 /* clang-format off */
 #define BA_POLICY(name) ba_##name,
