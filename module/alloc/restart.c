@@ -14,7 +14,7 @@
 /* The call then fails with EINTR, and the program may use its structure for a new request. */
 static bool handler_will_run(void)
 {
-	struct sighand_struct *sighand = current->sighand;
+	struct sighand_struct *sighand = rcu_dereference_protected(current->sighand, true);
 	bool found = false;
 	sigset_t pending;
 	int sig;
