@@ -318,8 +318,9 @@ static ssize_t counter_show(struct device *dev, struct device_attribute *attr, c
 	return sysfs_emit(buf, "%llu\n", value);
 }
 
+#define COUNTER_ATTR(counter) (&(counter).attr.attr)
 #define COUNTER_AT(file, offset, core) \
-	(&(struct counter){ __ATTR(file, 0444, counter_show, NULL), offset, core }.attr.attr)
+	COUNTER_ATTR(((struct counter){ __ATTR(file, 0444, counter_show, NULL), offset, core }))
 #define COUNTER(file, counter) COUNTER_AT(file, (counter) * sizeof(u64), false)
 #define CORE_COUNTER(file) COUNTER_AT(file, offsetof(struct ba_stats, file), true)
 

@@ -40,7 +40,7 @@ static bool is_baseline(const char *name)
 {
 	static const char *const files[] = {
 #define BA_POLICY(...)
-#define BA_BASELINE(file) #file,
+#define BA_BASELINE(file) (#file),
 #include "core/policy/list.h"
 	};
 	char file[BUDDY_ARENA_NAME_LEN];
@@ -62,7 +62,9 @@ int buddy_strategy_set_policy(struct buddy_strategy *strategy, const char *name)
 
 	buddy_list_policies(names, sizeof(names));
 	pr_err("policy \"%*pE\" %s; choose from: %s\n", (int)strlen(name), name,
-	       is_baseline(name) ? "has no time bound, so the device does not offer it" : "is unknown", names);
+	       is_baseline(name) ? "has no time bound, so the device does not offer it" :
+				   "is unknown",
+	       names);
 	return -EINVAL;
 }
 
