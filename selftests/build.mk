@@ -21,6 +21,8 @@ $(KSELFTEST)/kselftest_harness.h:
 # clang blames our files for the parameters that the harness's macros leave unused.
 $(TEST_OBJ)/selftests/%.o: LANGUAGE_FLAGS += $(if $(findstring clang,$(CC)),-Wno-unused-parameter)
 
+$(TEST_OBJ)/selftests/device/%.o: LANGUAGE_FLAGS += -Iselftests/device/lib
+
 $(TEST_OBJ)/%.o: %.c | $(KSELFTEST)/kselftest_harness.h
 	@mkdir -p $(@D)
 	$(COMPILE) -DBA_COUNT_STEPS -isystem $(KSELFTEST) -pthread -c -o $@ $<
@@ -31,7 +33,7 @@ $(call test_programs,native): $(B)/%: $(TEST_OBJ)/%.o \
 	$(LINK_TEST)
 
 $(call test_programs,device): $(B)/%: $(TEST_OBJ)/%.o \
-		$(call test_objects,selftests/device/*.c) $(B)/libbuddyarena.a
+		$(call test_objects,selftests/device/lib/*.c) $(B)/libbuddyarena.a
 	@mkdir -p $(@D)
 	$(LINK_TEST)
 

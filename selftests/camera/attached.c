@@ -8,8 +8,8 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-#include "../device/calls.h"
-#include "../device/rep.h"
+#include "../device/lib/calls.h"
+#include "../device/lib/rep.h"
 
 /* vgem's handles. Each keeps its buffer alive and attached. */
 static __u32 imports[REP_MAX_IDS];

@@ -6,7 +6,7 @@ camera-programs: $(CAMERA_PROGRAMS)
 
 $(TEST_OBJ)/selftests/camera/attached.o: | $(KSELFTEST)/drm/drm.h
 
-$(CAMERA_PROGRAMS): $(B)/%: $(TEST_OBJ)/%.o $(call test_objects,selftests/device/*.c) \
+$(CAMERA_PROGRAMS): $(B)/%: $(TEST_OBJ)/%.o $(call test_objects,selftests/device/lib/*.c) \
 		$(B)/libbuddyarena.a
 	@mkdir -p $(@D)
 	$(LINK_TEST)

@@ -5,7 +5,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "../device/calls.h"
+#include "../device/lib/calls.h"
 
 static void print_exporter(const char *heap_path)
 {

@@ -2,7 +2,7 @@
 # shellcheck shell=bash
 # Shared by the parts that run in the Debian guest.
 export BUDDY_ARENA_KO=buddy_arena
-# shellcheck source=selftests/device/tap.sh
+# shellcheck source=selftests/device/lib/tap.sh
 . ./tap.sh
 
 # as USER COMMAND...

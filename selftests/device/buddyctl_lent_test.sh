@@ -2,7 +2,7 @@
 # SPDX-License-Identifier: MIT
 # shellcheck shell=dash disable=SC2317 # check calls the functions
 # buddyctl on an arena that lends its memory.
-# shellcheck source=selftests/device/tap.sh
+# shellcheck source=selftests/device/lib/tap.sh
 . ./tap.sh
 
 load size=4M source=cma lend_after_ms=1 || exit

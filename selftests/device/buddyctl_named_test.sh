@@ -2,7 +2,7 @@
 # SPDX-License-Identifier: MIT
 # shellcheck shell=dash disable=SC2317 # check calls the functions
 # buddyctl create, write, read and remove.
-# shellcheck source=selftests/device/tap.sh
+# shellcheck source=selftests/device/lib/tap.sh
 . ./tap.sh
 
 load size=16M,1M name=first,second policy=tree-first-fit || exit

@@ -2,7 +2,7 @@
 # SPDX-License-Identifier: MIT
 # shellcheck shell=dash disable=SC2317 # check calls the functions
 # buddyctl against the real device.
-# shellcheck source=selftests/device/tap.sh
+# shellcheck source=selftests/device/lib/tap.sh
 . ./tap.sh
 
 DEVICE=/dev/buddy_arena0

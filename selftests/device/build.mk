@@ -9,7 +9,7 @@ $(DRM_HEADER):
 	source=$$(tools/vm/kernel --source) && for header in drm_mode.h drm.h vgem_drm.h; do \
 		sed 's/__user //' "$$source/include/uapi/drm/$$header" >$(@D)/$$header || exit; done
 
-$(TEST_OBJ)/selftests/device/vgem.o: | $(DRM_HEADER)
+$(TEST_OBJ)/selftests/device/lib/vgem.o: | $(DRM_HEADER)
 
 $(KERNEL_HEAP_TEST): | $(DRM_HEADER)
 	@mkdir -p $(@D)

@@ -2,7 +2,7 @@
 # SPDX-License-Identifier: MIT
 # The library's examples do what they say.
 # shellcheck disable=SC2317 # the cases are called through check
-# shellcheck source=selftests/device/tap.sh
+# shellcheck source=selftests/device/lib/tap.sh
 . ./tap.sh
 
 # run STATUS EXAMPLE [ARGUMENT]: on a fresh arena, with its output in $tmp/out.

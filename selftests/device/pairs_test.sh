@@ -2,7 +2,7 @@
 # SPDX-License-Identifier: MIT
 # shellcheck shell=dash disable=SC2317 # check calls the functions
 # Every policy and defragmenter that the device offers gives the log that the native replay gives.
-# shellcheck source=selftests/device/tap.sh
+# shellcheck source=selftests/device/lib/tap.sh
 . ./tap.sh
 
 ARENA_PAGES=96

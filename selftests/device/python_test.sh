@@ -1,7 +1,7 @@
 #!/bin/sh
 # SPDX-License-Identifier: MIT
 # The Python package's own tests, from userlib/python/tests. They print the TAP.
-# shellcheck source=selftests/device/tap.sh
+# shellcheck source=selftests/device/lib/tap.sh
 . ./tap.sh
 
 rm -r "$tmp"

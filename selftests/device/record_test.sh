@@ -2,7 +2,7 @@
 # SPDX-License-Identifier: MIT
 # shellcheck shell=dash disable=SC2317,SC2016 # check calls the functions; inner shells expand
 # buddyctl record and buddyctl latency.
-# shellcheck source=selftests/device/tap.sh
+# shellcheck source=selftests/device/lib/tap.sh
 . ./tap.sh
 
 UNIT=65536 # any page size divides this

@@ -2,7 +2,7 @@
 # SPDX-License-Identifier: MIT
 # shellcheck shell=dash disable=SC2317,SC2016 # check calls the functions; inner shells expand
 # Records the tracepoints with perf while a short trace is replayed.
-# shellcheck source=selftests/device/tap.sh
+# shellcheck source=selftests/device/lib/tap.sh
 . ./tap.sh
 
 # Any page size divides this.
