@@ -25,7 +25,8 @@
 
 enum buddy_wipe_mode {
 	BUDDY_WIPE_NOW, /* in the caller */
-	BUDDY_WIPE_PATIENTLY, /* the same, and wait out what holds its pages only for a moment */
+	BUDDY_WIPE_AFTER_UNMAPS, /* the same, and wait for processes that are unmapping it */
+	BUDDY_WIPE_PATIENTLY, /* and also for whatever else holds its pages only for a moment */
 	BUDDY_WIPE_LATER, /* in the wiper */
 };
 

@@ -12,10 +12,10 @@
  * @block: NULL once the wipe has ended or been put back
  * @sharing: the block's, until its last mappings have been revoked
  * @handle: whose those are
+ * @mode: whom it waits for
  * @tail: granules at its end that are still zero
  * @mapped: as the block's, until its holds have been looked for
  * @written: as the block's
- * @patient: BUDDY_WIPE_PATIENTLY
  * @filed: among the running wipes. Those of contracts are not, since no request waits for them.
  * @visited: another thread has found it there; under the arena's lock
  */
@@ -24,10 +24,10 @@ struct buddy_wipe {
 	struct buddy_block *block;
 	struct buddy_sharing *sharing;
 	u64 handle;
+	enum buddy_wipe_mode mode;
 	u32 tail;
 	bool mapped;
 	bool written;
-	bool patient;
 	bool filed;
 	bool visited;
 };
@@ -132,22 +132,28 @@ void buddy_wipe_give_back(struct buddy_arena *arena, struct buddy_block *block)
 	buddy_client_put(owner);
 }
 
-/* A patient wipe waits for any process that is only unmapping the block, however long that takes. */
+/* A process that is only unmapping the block is waited for, however long that takes. */
 static bool is_held(struct buddy_arena *arena, struct buddy_wipe *wipe)
 {
+	unsigned int settles = wipe->mode == BUDDY_WIPE_PATIENTLY ? 0 : BUDDY_NR_SETTLES;
+	bool busy = wipe->mode == BUDDY_WIPE_PATIENTLY || wipe->mode == BUDDY_WIPE_AFTER_UNMAPS;
 	struct ba_range range = wipe->block->range;
-	unsigned int settles = 0;
 	ktime_t since = 0;
 
 	range.granules -= wipe->tail;
 	while (buddy_memory_held(&arena->memory, range, false)) {
-		if (!wipe->patient || settles == BUDDY_NR_SETTLES || fatal_signal_pending(current))
+		if (fatal_signal_pending(current))
 			return true;
-		since = since ?: ktime_get();
-		if (buddy_mappers_busy(wipe->sharing, since))
-			fsleep(USEC_PER_MSEC);
-		else
+		if (busy) {
+			since = since ?: ktime_get();
+			busy = buddy_mappers_busy(wipe->sharing, since);
+			if (busy)
+				fsleep(USEC_PER_MSEC);
+		} else if (settles < BUDDY_NR_SETTLES) {
 			fsleep(USEC_PER_MSEC << settles++);
+		} else {
+			return true;
+		}
 	}
 	return false;
 }
@@ -276,7 +282,7 @@ void buddy_wipe_and_unlock(struct buddy_arena *arena, struct buddy_block *block,
 		.handle = handle,
 		.tail = buddy_unreached_tail(buddy_sharing_of(block)),
 		.mapped = block->mapped,
-		.patient = mode == BUDDY_WIPE_PATIENTLY,
+		.mode = mode,
 	};
 
 	buddy_block_retire(arena, block);

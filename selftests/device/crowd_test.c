@@ -137,15 +137,17 @@ static void unmap_slowly(int fd, const struct block *block, atomic_int *stage)
 	pause();
 }
 
-TEST_F(one_cpu, a_child_that_is_slow_to_unmap_does_not_break_a_contract)
+/* Returns the result of the next request. The block's last use is its handle, or else a dma-buf. */
+static int free_beside_a_slow_child(bool exported)
 {
 	atomic_int *stage = shared_memory(sizeof(*stage));
 	int fd = open_arena(0, O_RDWR);
 	struct block block;
 	__u64 mapped_kib;
 	pid_t child;
+	int dmabuf;
 
-	ASSERT_LT(0, sign_contract(fd, MIB, MIB));
+	must(sign_contract(fd, MIB, MIB) > 0);
 	block = ALLOC(fd, .size = MIB);
 	child = fork();
 	if (!child) {
@@ -153,6 +155,7 @@ TEST_F(one_cpu, a_child_that_is_slow_to_unmap_does_not_break_a_contract)
 		unmap_slowly(fd, &block, stage);
 	}
 	must(eventually(*stage));
+	dmabuf = exported ? export_block(fd, block.handle, O_RDWR) : dup(fd);
 	mapped_kib = file_kib(child);
 	set_priority(0, PRIORITY_URGENT);
 	for (*stage = 2; *stage == 2 && file_kib(child) + 512 > mapped_kib;)
@@ -160,9 +163,19 @@ TEST_F(one_cpu, a_child_that_is_slow_to_unmap_does_not_break_a_contract)
 	retry_unless(*stage == 2);
 
 	start_thread(PRIORITY_LOW, hog, NULL);
-	ASSERT_EQ(0, free_block(fd, block.handle));
+	must(!free_block(fd, block.handle) && !close(dmabuf));
 	hog_may_end = true;
-	EXPECT_EQ(0, TRY_ALLOC(fd, .size = MIB));
+	return TRY_ALLOC(fd, .size = MIB);
+}
+
+TEST_F(one_cpu, a_child_that_is_slow_to_unmap_does_not_break_a_contract)
+{
+	EXPECT_EQ(0, free_beside_a_slow_child(false));
+}
+
+TEST_F(one_cpu, nor_does_it_when_a_dma_buf_is_closed_last)
+{
+	EXPECT_EQ(0, free_beside_a_slow_child(true));
 }
 
 TEST_HARNESS_MAIN
