@@ -100,7 +100,7 @@ struct buddy_arena_info {
 
 /*
  * If the process is stopped while the request waits, the kernel restarts the call, and keeps its
- * deadline meanwhile in handle and offset.
+ * deadline meanwhile in handle, bytes and offset.
  */
 struct buddy_arena_alloc {
 	__u64 size; /* bytes wanted */

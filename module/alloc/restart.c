@@ -4,7 +4,7 @@
  *
  * A stop ends the wait, and the kernel then makes the same call again. A restart_block cannot carry
  * the deadline over, since it would point into this module after the file had been closed. So the time
- * at which the timeout began is left in two of the request's own output fields.
+ * at which the timeout began is left in the request's own output fields.
  */
 #include <linux/sched/signal.h>
 #include <linux/uaccess.h>
@@ -30,6 +30,16 @@ static bool handler_will_run(void)
 	return found;
 }
 
+/*
+ * A handler can still turn the restart into EINTR, if its signal comes during the stop. The note then
+ * stays, and must not cut a later request short. A thread that is restarted has slept only for its stop,
+ * unless a debugger has it.
+ */
+ktime_t buddy_restart_read(const struct buddy_arena_alloc *args)
+{
+	return current->ptrace || current->nvcsw - args->bytes <= 1 ? args->offset : 0;
+}
+
 /**
  * buddy_restart_note() - end a failed call, leaving a note for its restart or removing the last one
  * @uarg: its request, or the first of its batch
@@ -47,7 +57,8 @@ long buddy_restart_note(struct buddy_arena_alloc __user *uarg, bool restarted, k
 	u64 handle = restarts ? since ^ BUDDY_RESTART_MARK : 0, offset = restarts ? since : 0;
 
 	if ((restarts || restarted) &&
-	    (put_user(handle, &uarg->handle) || put_user(offset, &uarg->offset)))
+	    (put_user(handle, &uarg->handle) || put_user(offset, &uarg->offset) ||
+	     put_user(restarts ? (u64)current->nvcsw : 0, &uarg->bytes)))
 		return -EFAULT;
 	return err;
 }

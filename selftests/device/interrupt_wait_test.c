@@ -151,6 +151,30 @@ TEST_F(waits, a_stop_keeps_the_deadline_and_the_next_request_has_its_own)
 	}
 }
 
+static int wait_again_after_a_while(int fd)
+{
+	struct buddy_arena_alloc request = { .size = 2 * UNIT_BYTES, .timeout_ms = TIMEOUT_MS };
+
+	must(call(fd, BUDDY_ARENA_IOC_ALLOC, &request) == -EINTR);
+	usleep(10000);
+	return call(fd, BUDDY_ARENA_IOC_ALLOC, &request);
+}
+
+TEST_F(waits, a_signal_during_a_stop_leaves_a_later_request_its_own_deadline)
+{
+	struct peer peer = peer_start(0);
+	__u64 handle = scene_build(self->fd, "k.p.").blocks[0].handle, deadline_ns;
+
+	start_wait(&peer, wait_again_after_a_while);
+	deadline_ns = next_deadline(self->fd);
+	must(!kill(peer.pid, SIGSTOP) && waitpid(peer.pid, NULL, WUNTRACED) > 0);
+	peer_interrupt(&peer, false);
+	must(!kill(peer.pid, SIGCONT));
+	EXPECT_LT(deadline_ns, next_deadline(self->fd));
+	ASSERT_EQ(0, reply(self->fd, handle, BUDDY_ARENA_REFUSE));
+	EXPECT_EQ(-EBUSY, peer_end(&peer, NULL));
+}
+
 /* Programs that were written for the kernel's heaps do not expect EINTR. */
 TEST_F(waits, only_death_ends_the_wait_of_the_heap_ioctl)
 {
