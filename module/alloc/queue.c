@@ -285,7 +285,6 @@ static void enqueue(struct buddy_arena *arena, struct buddy_request *request)
 	buddy_queue_route(request, &supply, request->want.since);
 	kref_get(&request->ref);
 	buddy_queue_pass_priorities_on(arena);
-	buddy_worker_wake(&arena->tender);
 }
 
 /**
@@ -327,6 +326,10 @@ int buddy_queue_add(struct buddy_client *client, struct buddy_request *request,
 	if (err == -EINPROGRESS)
 		enqueue(arena, request);
 	rt_mutex_unlock(&arena->parts.queue->lock);
+
+	/* Only now, or the tender would preempt a caller of low priority that has the lock. */
+	if (err == -EINPROGRESS)
+		buddy_worker_wake(&arena->tender);
 	return err;
 }
 
