@@ -79,7 +79,8 @@ struct buddy_sharing *buddy_use(struct buddy_client *client, u64 handle)
 void buddy_unuse(struct buddy_sharing *sharing)
 {
 	/* Only the mappers of a contract's block are known, so no other block waits. */
-	unuse(sharing, BUDDY_WIPE_AFTER_UNMAPS, buddy_trace_start(trace_buddy_arena_free_enabled()));
+	unuse(sharing, BUDDY_WIPE_AFTER_UNMAPS,
+	      buddy_trace_start(trace_buddy_arena_free_enabled()));
 }
 
 /* The block has other users. The handle counts as one more until its mappings have gone. */

@@ -48,6 +48,7 @@ FIXTURE_VARIANT_ADD(likeness, cma_dma_buf){ "source=cma", false, true };
 FIXTURE_SETUP(likeness)
 {
 	bool cma = strstr(variant->params, "cma");
+	char release[80];
 
 	SKIP_WITHOUT_MODULE();
 	if (cma && !sum_of("/proc/meminfo", "CmaTotal:"))
@@ -59,6 +60,8 @@ FIXTURE_SETUP(likeness)
 	set_for_test("/proc/sys/kernel/core_pattern", "core", "core");
 	self->traits =
 		ANY_BLOCK | (cma || variant->huge ? BY_PFN : 0) | (variant->dmabuf ? DMA_BUF : 0);
+	must(!read_text("/proc/sys/kernel/osrelease", release, sizeof(release)));
+	self->traits |= strverscmp(release, "7") >= 0 ? NEW_KERNEL : 0;
 #ifdef __arm__
 	self->traits |= NO_DEBUGGER_HOOK;
 #endif

@@ -175,7 +175,7 @@ HABIT(keep_from_a_child)
 
 	if (!child)
 		_exit(read_signal(part.data));
-	error = error ?: outcome(madvise(part.data, part.bytes, MADV_DOFORK));
+	subject_map(subject);
 	return wait_for(child) + 1000 * error;
 }
 
@@ -464,6 +464,7 @@ const struct habit habits[] = {
 	ROW(advise, MADV_COLD, UNLESS(BY_PFN, -EINVAL)),
 	ROW(advise, MADV_PAGEOUT, UNLESS(BY_PFN, -EINVAL)),
 	ROW(advise, MADV_POPULATE_WRITE, UNLESS(BY_PFN, -EINVAL)),
+	ROW(advise, MADV_DOFORK, UNLESS(NEW_KERNEL, -EINVAL)),
 	ROW(advise, MADV_DODUMP, UNLESS(ANY_BLOCK, -EINVAL)),
 	ROW(punch_a_hole, 0, UNLESS(ANY_BLOCK, true)),
 	ROW(sync_it, MS_ASYNC),

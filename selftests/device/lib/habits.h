@@ -23,6 +23,7 @@ enum trait {
 	BY_PFN = 2,
 	DMA_BUF = 4,
 	NO_DEBUGGER_HOOK = 8, /* the architecture never asks a driver to read for a debugger */
+	NEW_KERNEL = 16, /* Linux 7 or later */
 };
 
 struct habit {
