@@ -1,46 +1,47 @@
 /* SPDX-License-Identifier: (GPL-2.0-only WITH Linux-syscall-note) OR MIT */
 /*
- * The interface of /dev/buddy_arenaN.
+ * The interface of /dev/buddy_arenaN. buddy_arena(4) gives an overview.
  *
- * A client is an open file. Structures are alike for 32- and 64-bit callers. Fields named
- * "reserved" must be zero; fields marked "out" are ignored on the way in. A call that fails
- * changes nothing, except that blocks moved for a request stay where they went.
+ * A client is one opening of the device, and it names each of its blocks by a handle. The
+ * structures are the same for 32- and 64-bit callers. Fields named "reserved" must be zero, and the
+ * driver ignores what the caller puts in fields marked "out". A call that fails changes nothing,
+ * except that blocks which were moved for a request stay in their new places.
  *
- * Bad input:
- *   EINVAL	 a value that is never valid: size 0, a reserved field that is not zero, an
- *		 alignment that is no power of two or above max_align_bytes, a private mapping
- *   EOPNOTSUPP	 a flag, mobility or feature that this module or arena does not have
- *   EOVERFLOW	 a size that overflows when rounded, or a pin count that would
- *   EFAULT	 a bad pointer
- *   ENOTTY	 an unknown ioctl
- *   EBADF	 no eventfd
- *   ENOENT	 something that never was a handle, or a name that is not published
- *   EEXIST	 a name that is taken, or a block that has one
- *   ESTALE	 a handle that has been freed
- *   EACCES	 another client's handle, another user's name, or writing through a read-only
- *		 descriptor
- *   ENXIO	 a mapping, sync or published size that is not within one of the client's blocks
- *   EPERM	 a missing capability
- * Refused requests:
- *   ENOSPC	 too little free memory
- *   EBUSY	 enough free memory, but the blocks between it cannot move
- *   EDQUOT	 over one of the user's limits
- *   ETIMEDOUT	 no room by the deadline
- *   EAGAIN	 BUDDY_ARENA_ALLOC_NOWAIT, and it would take a wait or a move
- *   E2BIG	 it would take more than max_move_bytes
- *   ERANGE	 outside the client's contract
- *   ENFILE	 no handle left in the arena, or BUDDY_ARENA_MAX_PENDING requests are waiting
- *   ENOMEM	 the arena's memory is lent to the system and could not be taken back
- * Wrong moment:
- *   EINPROGRESS the handle's request has not been served
- *   ECANCELED	 a reply when no move request is open
- *   EALREADY	 unpinning a block that is not pinned, or unbinding one that is not bound
- *   ENOTEMPTY	 the arena (to configure it) or the client (for a contract) is in use
- *   ENODEV	 opening the device before the module has finished loading
- *   EAGAIN	 read() with O_NONBLOCK, and no event
- *   EINTR	 a signal ended the wait
- *   ENOMEM	 the kernel is out of memory
- *   EMFILE	 the process has no descriptor left for a dma-buf
+ * Errors for bad input:
+ *   EINVAL	 A value is never valid, such as size 0, a reserved field that is not zero, an
+ *		 alignment that is no power of two or above max_align_bytes, or a private mapping.
+ *   EOPNOTSUPP	 This module or arena does not have the flag, mobility or feature.
+ *   EOVERFLOW	 The size overflows when it is rounded, or the count of pins would overflow.
+ *   EFAULT	 A pointer is bad.
+ *   ENOTTY	 The ioctl is unknown.
+ *   EBADF	 The descriptor is not an eventfd.
+ *   ENOENT	 The number never was a handle, or the name is not published.
+ *   EEXIST	 The public name is taken, or the block already has one.
+ *   ESTALE	 The handle has been freed.
+ *   EACCES	 The handle is another client's, the name is another user's, or the call asks for
+ *		 write access through a read-only descriptor.
+ *   ENXIO	 The range to map, sync or publish is not within one of the client's blocks.
+ *   EPERM	 The caller lacks a capability.
+ * Errors for a refused request:
+ *   ENOSPC	 Too little memory is free.
+ *   EBUSY	 Enough memory is free, but in pieces, and the blocks between them cannot move.
+ *   EDQUOT	 The request would exceed one of the user's limits.
+ *   ETIMEDOUT	 The arena could not make room by the deadline.
+ *   EAGAIN	 The request would have to wait, but has BUDDY_ARENA_ALLOC_NOWAIT.
+ *   E2BIG	 Making room would move more than max_move_bytes.
+ *   ERANGE	 The request is outside the client's contract.
+ *   ENFILE	 The arena has no handle left, or BUDDY_ARENA_MAX_PENDING requests are waiting.
+ *   ENOMEM	 The arena has lent its memory to the system, and could not take it back.
+ * Errors for a call at the wrong moment:
+ *   EINPROGRESS The handle's request has not been served yet.
+ *   ECANCELED	 The reply has no open move request to answer.
+ *   EALREADY	 The block to unpin is not pinned, or the block to unbind is not bound.
+ *   ENOTEMPTY	 The arena to configure, or the client that asks for a contract, is in use.
+ *   ENODEV	 The module has not finished loading, so the device cannot be opened yet.
+ *   EAGAIN	 There is no event for a read() with O_NONBLOCK.
+ *   EINTR	 A signal ended the wait.
+ *   ENOMEM	 The kernel is out of memory.
+ *   EMFILE	 The process has no descriptor left for a dma-buf.
  */
 #ifndef _UAPI_BUDDY_ARENA_H
 #define _UAPI_BUDDY_ARENA_H
@@ -53,11 +54,12 @@
 #define BUDDY_ARENA_PUBLIC_NAME_LEN 256 /* with the NUL */
 #define BUDDY_ARENA_DEVICE_NAME_LEN 128 /* with the NUL */
 #define BUDDY_ARENA_MAX_BATCH 64
-#define BUDDY_ARENA_MAX_PENDING 64 /* for each client */
+#define BUDDY_ARENA_MAX_PENDING 64 /* the most waiting requests of one client */
 
-/* In place of a physical address, for a client without the right to it. */
+/* A client that may not see physical addresses gets this value instead. */
 #define BUDDY_ARENA_NO_PHYS (~(__u64)0)
 
+/* A block's mobility says whether the arena may move it to make room. */
 #define BUDDY_ARENA_PINNED 0 /* never moves */
 #define BUDDY_ARENA_ASK 1 /* moves after its owner agrees */
 #define BUDDY_ARENA_AUTO 2 /* moves at any time; its owner is told afterwards */
@@ -65,8 +67,9 @@
 #define BUDDY_ARENA_INFO_PHYS (1U << 0) /* this client is told physical addresses */
 #define BUDDY_ARENA_INFO_NO_PAGES (1U << 1) /* no-map memory: uncached, and no direct I/O */
 #define BUDDY_ARENA_INFO_POW2 (1U << 2) /* the policy rounds to powers of two */
-#define BUDDY_ARENA_INFO_LENT (1U << 3) /* the system has the memory; phys is NO_PHYS */
+#define BUDDY_ARENA_INFO_LENT (1U << 3) /* the memory is lent, so phys is NO_PHYS */
 
+/* INFO fills this in with the arena's state and settings. */
 struct buddy_arena_info {
 	__u32 abi_version;
 	__u32 flags; /* BUDDY_ARENA_INFO_* */
@@ -76,12 +79,12 @@ struct buddy_arena_info {
 	__u64 free_bytes;
 	__u64 largest_free_bytes; /* the largest request that needs no wait or move */
 	__u64 max_align_bytes; /* the alignment of the arena's base */
-	__u64 phys; /* of offset 0 */
+	__u64 phys; /* the physical address of the arena's start */
 	__u64 high_below_bytes;
 	__u64 over_allocation_bytes;
 	__u64 client_id; /* as in struct buddy_arena_entry */
 	char policy[BUDDY_ARENA_NAME_LEN];
-	char defrag[BUDDY_ARENA_NAME_LEN]; /* "auto" is given as what it stands for */
+	char defrag[BUDDY_ARENA_NAME_LEN]; /* never "auto", but the one that it chose */
 	__u64 reserved[6];
 };
 
@@ -90,22 +93,22 @@ struct buddy_arena_info {
 /*
  * Never block. If the request has to wait, the call succeeds with a handle and with bytes = 0, and
  * a BUDDY_ARENA_EVENT_ALLOCATED follows. Freeing the handle cancels the request. If the event
- * reports a refusal, reading it ends the handle.
+ * reports a refusal, the driver frees the handle when the event is read.
  */
 #define BUDDY_ARENA_ALLOC_ASYNC (1U << 1)
-/* Serve from the top of the arena, if the policy has two ends. */
+/* Place the block at the top of the arena, if the policy can serve from both ends. */
 #define BUDDY_ARENA_ALLOC_HIGH (1U << 2)
-/* Start a block of a huge page or more on a huge page's boundary, if there is such a place. */
+/* Align a block of a huge page or more to a huge page, if the arena has such a place. */
 #define BUDDY_ARENA_ALLOC_HUGE (1U << 3)
 
 /*
- * If the process is stopped while the request waits, the kernel restarts the call, and keeps its
- * deadline meanwhile in handle, bytes and offset.
+ * ALLOC allocates one block of zeros. If the process is stopped while the request waits, the kernel
+ * restarts the call later. Until then the driver keeps the deadline in handle, bytes and offset.
  */
 struct buddy_arena_alloc {
 	__u64 size; /* bytes wanted */
-	__u64 align_bytes; /* of the physical address, kept through moves; 0 for a page */
-	__u64 max_move_bytes; /* 0 for no cap */
+	__u64 align_bytes; /* physical alignment, which moves keep; 0 for a page */
+	__u64 max_move_bytes; /* the most that may be moved to make room; 0 for no limit */
 	__u32 flags; /* BUDDY_ARENA_ALLOC_* */
 	__u32 mobility;
 	__u32 timeout_ms; /* 0 for the arena's default */
@@ -113,22 +116,22 @@ struct buddy_arena_alloc {
 	__u64 reserved1;
 	__u64 handle; /* out: never 0 */
 	__u64 bytes; /* out: the size as rounded */
-	__u64 offset; /* out: in the arena */
+	__u64 offset; /* out: from the arena's start */
 	__u64 phys; /* out */
 };
 
 /*
- * Serve all of 1 to BUDDY_ARENA_MAX_BATCH requests, or none. Every timeout runs from the start of
- * the call, and BUDDY_ARENA_ALLOC_ASYNC is invalid.
+ * ALLOC_BATCH serves all of 1 to BUDDY_ARENA_MAX_BATCH requests, or none of them. Every timeout
+ * runs from the start of the call. No request may have BUDDY_ARENA_ALLOC_ASYNC.
  */
 struct buddy_arena_batch {
 	__u64 requests; /* address of an array of struct buddy_arena_alloc */
 	__u32 count;
-	__u32 flags; /* none yet */
+	__u32 flags; /* must be 0 */
 	__u64 reserved[2];
 };
 
-/* Leave the wipe to a worker. Mappings are revoked before the call returns all the same. */
+/* Let a kernel thread zero the block later. The call still removes its mappings. */
 #define BUDDY_ARENA_FREE_DEFER (1U << 0)
 
 struct buddy_arena_free {
@@ -137,10 +140,10 @@ struct buddy_arena_free {
 	__u32 reserved;
 };
 
-/* For QUERY, PIN and UNPIN. All but the handle and the flags is out. */
+/* QUERY, PIN and UNPIN take the handle and the flags, and fill in the other fields. */
 struct buddy_arena_block {
 	__u64 handle;
-	__u32 flags; /* none yet */
+	__u32 flags; /* must be 0 */
 	__u32 mobility;
 	__u64 bytes;
 	__u64 offset;
@@ -151,7 +154,7 @@ struct buddy_arena_block {
 	__u64 reserved1[2];
 };
 
-/* For no-map memory only, where mappings are write-combined unless this is given. */
+/* Map the block uncached instead of write-combined. Only a no-map region allows this. */
 #define BUDDY_ARENA_MAP_UNCACHED (1U << 0)
 /*
  * Map with huge pages where that is possible, and else with small ones. Direct I/O on the mapping
@@ -160,8 +163,9 @@ struct buddy_arena_block {
 #define BUDDY_ARENA_MAP_HUGE (1U << 1)
 
 /*
- * Where to mmap() a block, with MAP_SHARED. Any whole pages of it may be mapped. The offset is the
- * same for the life of the handle, and fits mmap2(). After a free, touching a mapping is SIGBUS.
+ * MAP gives the offset at which to mmap() a block, with MAP_SHARED. Any whole pages of the block
+ * may be mapped. The offset stays the same for the life of the handle, and is small enough for
+ * mmap2(). Touching a mapping after the block has been freed raises SIGBUS.
  */
 struct buddy_arena_map {
 	__u64 handle;
@@ -170,19 +174,22 @@ struct buddy_arena_map {
 	__u64 mmap_offset; /* out */
 };
 
-/* Stop using the block's address and reply by deadline_ns. Silence refuses. */
+/* Stop using the block's physical address, and reply by deadline_ns. No reply is a refusal. */
 #define BUDDY_ARENA_EVENT_MOVE_REQUESTED 1
-/* The move that was requested will not happen. Not sent to an owner who refused. */
+/* The requested move will not happen. An owner who refused it does not get this event. */
 #define BUDDY_ARENA_EVENT_MOVE_DROPPED 2
+/* The block has moved from from_offset to to_offset. */
 #define BUDDY_ARENA_EVENT_MOVED 3
 /* A BUDDY_ARENA_ALLOC_ASYNC request has ended, with a block at to_offset or with an error. */
 #define BUDDY_ARENA_EVENT_ALLOCATED 4
 
 /*
- * read() gives as many whole events as fit, and blocks for the first unless O_NONBLOCK is set.
- * poll() and the registered eventfd tell when there are some. A handle has at most one of each
- * kind waiting: a later one takes its place, behind the handle's others, and a MOVED then keeps
- * the earlier from_offset. Freeing a handle discards its events.
+ * read() returns as many whole events as fit, and waits for the first unless O_NONBLOCK is set.
+ * poll() and the registered eventfd tell when there are events.
+ *
+ * A handle has at most one unread event of each kind. A later one replaces it, and is read after
+ * the handle's other events. If a MOVED replaces another, it keeps the earlier from_offset. Freeing
+ * a handle discards its events.
  */
 struct buddy_arena_event {
 	__u32 kind;
@@ -197,20 +204,24 @@ struct buddy_arena_event {
 };
 
 struct buddy_arena_eventfd {
-	__s32 fd; /* replaces the one before; -1 for none */
-	__u32 flags; /* none yet */
+	__s32 fd; /* replaces any earlier eventfd; -1 for none */
+	__u32 flags; /* must be 0 */
 };
 
 #define BUDDY_ARENA_REFUSE 0
 #define BUDDY_ARENA_ACCEPT 1
 
-/* Answers the MOVE_REQUESTED that was read last. MOVED or MOVE_DROPPED follows an acceptance. */
+/*
+ * REPLY answers the MOVE_REQUESTED that was read last for the handle. An owner who accepts later
+ * gets MOVED or MOVE_DROPPED.
+ */
 struct buddy_arena_reply {
 	__u64 handle;
 	__u32 answer;
 	__u32 reserved;
 };
 
+/* NAME gives a block a label, which QUERY and LIST show. Nobody can open a block by its label. */
 struct buddy_arena_name {
 	__u64 handle;
 	char name[BUDDY_ARENA_NAME_LEN]; /* any bytes, ending in NUL */
@@ -234,15 +245,18 @@ struct buddy_arena_sync {
 	__u32 reserved;
 };
 
-/* min_block_bytes is given. Smaller requests then count as that much, and less is set aside. */
+/* Use min_block_bytes. A smaller request then counts as that size, so less is set aside. */
 #define BUDDY_ARENA_CONTRACT_MIN_BLOCK (1U << 0)
 
 /*
- * Set memory aside, so that the client's requests always succeed, at once and with no move, while
- * none is above max_block_bytes and their sum stays within max_live_bytes. Each is counted as the
- * power of two that holds its size and its alignment, until its memory has come back. The client
- * must have no handle and no contract yet. The contract ends when the file is closed and the last
- * of its blocks has come back, which a dma-buf or a held page can delay.
+ * CONTRACT sets memory aside for the client. Its requests then always succeed at once, with no
+ * move, as long as none is above max_block_bytes and their sum stays within max_live_bytes. Each
+ * request counts as the power of two that covers its size and its alignment, until its memory is
+ * free again.
+ *
+ * The client must not yet have a handle or a contract. The contract ends when the file has been
+ * closed and the memory of all its blocks is free. A dma-buf can delay that, and so can a reference
+ * that the kernel holds to a page.
  */
 struct buddy_arena_contract {
 	__u64 max_live_bytes;
@@ -252,11 +266,14 @@ struct buddy_arena_contract {
 	__u64 set_aside_bytes; /* out */
 	union {
 		__u64 reserved1[2];
-		__u64 min_block_bytes; /* in place of reserved1[0], with its flag */
+		__u64 min_block_bytes; /* only with BUDDY_ARENA_CONTRACT_MIN_BLOCK */
 	};
 };
 
-/* Needs CAP_SYS_ADMIN and an empty arena. An unknown name or an unsuitable pair is EINVAL. */
+/*
+ * CONFIGURE changes how an empty arena places and moves blocks, and needs CAP_SYS_ADMIN. It fails
+ * with EINVAL if a name is unknown, or if the defragmenter does not suit the policy.
+ */
 struct buddy_arena_config {
 	char policy[BUDDY_ARENA_NAME_LEN];
 	char defrag[BUDDY_ARENA_NAME_LEN];
@@ -265,12 +282,12 @@ struct buddy_arena_config {
 	__u64 reserved[4];
 };
 
-#define BUDDY_ARENA_ENTRY_IMMOVABLE (1U << 0) /* for now, whatever its mobility */
+#define BUDDY_ARENA_ENTRY_IMMOVABLE (1U << 0) /* cannot move now, whatever its mobility */
 #define BUDDY_ARENA_ENTRY_EXPORTED (1U << 1) /* has a dma-buf */
-#define BUDDY_ARENA_ENTRY_FREED (1U << 2) /* held by the kernel, or being wiped */
+#define BUDDY_ARENA_ENTRY_FREED (1U << 2) /* freed, but still held or being zeroed */
 #define BUDDY_ARENA_ENTRY_CONTRACT (1U << 3) /* lies in memory set aside for a contract */
 #define BUDDY_ARENA_ENTRY_DMA_HEAP (1U << 4) /* made by DMA_HEAP_IOCTL_ALLOC, or by a driver */
-/* What keeps a block from moving, besides its mobility: */
+/* These flags say what keeps a block from moving, besides its mobility. */
 #define BUDDY_ARENA_ENTRY_PINS (1U << 5) /* BUDDY_ARENA_IOC_PIN */
 #define BUDDY_ARENA_ENTRY_ATTACHED (1U << 6) /* a device is attached, or the kernel maps it */
 #define BUDDY_ARENA_ENTRY_WAS_ATTACHED (1U << 7) /* a device may still know its address */
@@ -286,53 +303,60 @@ struct buddy_arena_entry {
 	__u32 uid;
 	__u32 mobility;
 	__u32 flags; /* BUDDY_ARENA_ENTRY_* */
-	char name[BUDDY_ARENA_NAME_LEN]; /* its own, or else a heap buffer's DMA_BUF_SET_NAME */
+	char name[BUDDY_ARENA_NAME_LEN]; /* from NAME, or a heap buffer's DMA_BUF_SET_NAME */
 	__u64 reserved;
 };
 
 /*
- * List blocks in no particular order: everyone's with CAP_SYS_ADMIN, else the user's own. Start
- * with a cursor of 0, and call again until count comes back as 0.
+ * LIST returns the user's own blocks, or everyone's with CAP_SYS_ADMIN, in no particular order.
+ * Start with a cursor of 0, and call again until count comes back as 0.
  */
 struct buddy_arena_list {
 	__u64 entries; /* address of an array of struct buddy_arena_entry */
 	__u64 cursor; /* in and out */
 	__u32 count; /* in: the array's length; out: entries filled */
-	__u32 flags; /* none yet */
+	__u32 flags; /* must be 0 */
 	__u64 reserved;
 };
 
-/* Take lent memory back ahead of need. Either way, lend_after_ms starts again. */
+/*
+ * TAKE_BACK takes lent memory back before a request needs it. The wait of lend_after_ms starts
+ * again, even if the memory was not lent.
+ */
 struct buddy_arena_take_back {
-	__u32 flags; /* none yet */
+	__u32 flags; /* must be 0 */
 	__u32 reserved;
 };
 
 #define BUDDY_ARENA_PUBLISH_GROUP (1U << 0) /* members of gid may open it too */
 
 /*
- * Give a block a public name: any bytes but NUL, and at least one. The block becomes pinned for
- * good, and counts against its maker's limits until the name, its handles and its dma-bufs have
- * all gone. Unloading the module removes every name.
+ * PUBLISH gives a block a public name, which is one or more bytes other than NUL. The block becomes
+ * pinned for good. It counts against its maker's limits until its name, its handles and its
+ * dma-bufs have all gone. Unloading the module removes every name.
  */
 struct buddy_arena_publish {
 	__u64 handle;
-	__u64 size; /* how much of the block is meant, for those who open it; 0 for all */
+	__u64 size; /* the size to report to those who open it; 0 for the whole block */
 	__u32 flags; /* BUDDY_ARENA_PUBLISH_* */
-	__u32 gid; /* 0 without its flag */
+	__u32 gid; /* 0 without BUDDY_ARENA_PUBLISH_GROUP */
 	__u64 reserved[2];
 	char name[BUDDY_ARENA_PUBLIC_NAME_LEN];
 };
 
 /*
- * For OPEN, REMOVE and LIST_NAMES. All but the name and the flags is out.
+ * OPEN and REMOVE take the name and the flags. The other fields are out.
  *
- * OPEN gives a new handle to a published block, to its maker's user, its group or CAP_SYS_ADMIN.
- * REMOVE, which the group may not call, ends the name; handles to the block stay good. LIST_NAMES
- * takes a struct buddy_arena_list with an array of these, and gives those that OPEN would allow.
+ * OPEN returns a new handle to a published block. The caller must be the user who made it, be in
+ * the group that it was published for, or have CAP_SYS_ADMIN.
+ *
+ * REMOVE takes the name away, and existing handles stay good. Being in the group does not allow it.
+ *
+ * LIST_NAMES takes a struct buddy_arena_list that points to an array of this structure, and returns
+ * the blocks that the caller may open.
  */
 struct buddy_arena_named {
-	__u32 flags; /* none yet */
+	__u32 flags; /* must be 0 */
 	__u32 publish_flags; /* as published */
 	__u32 uid; /* of its maker */
 	__u32 gid;
@@ -346,22 +370,23 @@ struct buddy_arena_named {
 };
 
 /*
- * For BIND and UNBIND, which need CAP_SYS_RAWIO. BIND maps a block for a device through the DMA API;
- * binding it again gives the same address. The block then stays put, and SYNC goes through that
- * device. The binding ends with UNBIND, the handle, the device, or a change of the device's driver.
+ * BIND maps a block for a device through the DMA API, and returns the address that the device must
+ * use. Binding it again returns the same address. A bound block cannot move, and SYNC syncs it for
+ * that device. The binding ends with UNBIND, when the handle is freed, when the device is removed,
+ * or when its driver changes. Both calls need CAP_SYS_RAWIO.
  *
- *   ENODEV	   no such device
- *   EADDRNOTAVAIL the device cannot reach the block without a bounce buffer
- *   EUNATCH	   the device needs a driver, such as uio's, before the kernel knows its addresses
- *   EBUSY	   its driver, such as vfio-pci, manages the IOMMU itself
+ *   ENODEV	   There is no such device.
+ *   EADDRNOTAVAIL The device cannot reach the block without a bounce buffer.
+ *   EUNATCH	   The device needs a driver, such as uio's, before the kernel knows its addresses.
+ *   EBUSY	   The device's driver, such as vfio-pci, manages the IOMMU itself.
  */
 struct buddy_arena_bind {
 	__u64 handle;
-	__u32 flags; /* none yet */
+	__u32 flags; /* must be 0 */
 	__u32 reserved0;
 	__u64 dma_address; /* out */
 	__u64 reserved1[2];
-	/* Its name in /sys/bus/pci/devices or /sys/bus/platform/devices. */
+	/* The device's name in /sys/bus/pci/devices or /sys/bus/platform/devices. */
 	char device[BUDDY_ARENA_DEVICE_NAME_LEN];
 };
 

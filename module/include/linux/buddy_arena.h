@@ -1,5 +1,10 @@
 /* SPDX-License-Identifier: GPL-2.0-only */
-/* What other drivers can ask of buddy_arena. Each call is described in registry.c. */
+/*
+ * These calls let another driver allocate from an arena. buddy_arena_get() finds the arena by name,
+ * buddy_arena_alloc_dmabuf() allocates a zeroed, contiguous dma-buf from it, and buddy_arena_put()
+ * ends the use of the arena. The dma-bufs stay good after that. All three may sleep, and each has
+ * its kernel-doc beside its definition.
+ */
 #ifndef _LINUX_BUDDY_ARENA_H
 #define _LINUX_BUDDY_ARENA_H
 
