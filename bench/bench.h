@@ -6,6 +6,7 @@
 #include <buddy_arena.h>
 #include <stdbool.h>
 #include <stdio.h>
+#include <sys/types.h>
 
 #include "adversary.h"
 #include "buddy_bench.h"
@@ -30,6 +31,7 @@ void table_cycle(void);
 void table_huge(void);
 void table_camera(void);
 void table_latency(void);
+void table_waiters(void);
 void table_memory(void);
 void table_worst(void);
 void table_growth(void);
@@ -42,6 +44,9 @@ void table_heap(void);
 u64 median(u64 *samples, size_t count);
 u64 page_bytes(void);
 u64 read_number(const char *path);
+
+/* Under SCHED_FIFO, or with 0 as an ordinary process. */
+void set_priority(pid_t pid, int priority);
 
 /* Map a buffer, and write to each of its pages. */
 void *map_and_touch(int fd, u64 offset, u64 bytes, int flags);

@@ -6,7 +6,6 @@
  * holds one page. In the others every second block is live, mapped and written.
  */
 #include <err.h>
-#include <sched.h>
 #include <signal.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
@@ -91,14 +90,6 @@ static void sweep(struct stage *stage)
 		munmap(stage->blocks[i].memory, BLOCK_BYTES);
 		device_free(stage->fd, stage->blocks[i].is.handle);
 	}
-}
-
-static void set_priority(pid_t pid, int priority)
-{
-	struct sched_param param = { .sched_priority = priority };
-
-	if (sched_setscheduler(pid, priority ? SCHED_FIFO : SCHED_OTHER, &param))
-		err(2, "cannot set a real-time priority");
 }
 
 /* Returns 0 in the child, and in the parent once the child has called stand_by(). */

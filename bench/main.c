@@ -20,6 +20,7 @@ static const struct table {
 	{ "huge", table_huge, false, "the same for 16 MiB with huge pages, beside a bare wipe" },
 	{ "camera", table_camera, false, "switches of mode, beside the CMA heap; needs 256 MiB" },
 	{ "latency", table_latency, false, "a real-time request that needs moves; needs 512 MiB" },
+	{ "waiters", table_waiters, false, "many requests behind one wipe; needs an empty arena" },
 	{ "memory", table_memory, false, "kernel memory beside the arena; needs an empty one" },
 	{ "worst", table_worst, false, "each policy's costliest call; needs an empty arena" },
 	{ "growth", table_growth, false, "how that grows with blocks, arena and memory pressure" },

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* Medians, touching memory, and memory pressure. */
 #include <err.h>
+#include <sched.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <unistd.h>
@@ -118,4 +119,12 @@ u64 cma_free_bytes(void)
 			bytes = KIB(strtoull(line + strlen(label), NULL, 10));
 	fclose(file);
 	return bytes;
+}
+
+void set_priority(pid_t pid, int priority)
+{
+	struct sched_param param = { .sched_priority = priority };
+
+	if (sched_setscheduler(pid, priority ? SCHED_FIFO : SCHED_OTHER, &param))
+		err(2, "cannot set a real-time priority");
 }
