@@ -145,6 +145,18 @@ static inline void ba_call_free(const struct ba_calls *calls, struct ba_arena *a
 		calls->free(arena, block);
 }
 
+/**
+ * struct ba_order_calls - a buddy policy's calls by order, for an arena with no counters
+ * @alloc: ba_alloc() of 2^@order granules, for an @order up to 31
+ * @free: ba_free() of the block of @order that holds the granule at @offset
+ */
+struct ba_order_calls {
+	struct ba_range (*alloc)(struct ba_arena *arena, u32 order);
+	void (*free)(struct ba_arena *arena, u32 offset, u32 order);
+};
+
+struct ba_order_calls ba_policy_order_calls(const struct ba_policy *policy);
+
 /*
  * Take any range out of free space, or return false and change nothing if part of it is in use.
  * Policies know free space alone, so what was taken may be freed or given back in other pieces.

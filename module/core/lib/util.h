@@ -55,6 +55,12 @@ static inline u32 ba_align_up(u32 offset, u32 order)
 	return ba_align_down(offset + (1U << order) - 1, order);
 }
 
+/* The buddy block of @order that holds @offset. */
+static inline struct ba_range ba_block_around(u32 offset, u32 order)
+{
+	return ba_range(ba_align_down(offset, order), 1U << order);
+}
+
 /* Whether a range is a power of two, and aligned to its size. */
 static inline bool ba_is_buddy_block(struct ba_range range)
 {

@@ -245,6 +245,36 @@ void ba_ordered_free_counted(struct ba_arena *arena, struct ba_range block)
 	release(arena, block, true);
 }
 
+/* The calls by order. This one is apart so that the lowest tier need save no register for it. */
+static ba_noinline struct ba_range alloc_high_order(struct ba_arena *arena, u32 order)
+{
+	if (order < 2 * BA_WORD_ORDERS)
+		return alloc_in(arena, 1, order - BA_WORD_ORDERS, false);
+	return alloc_any(arena, 1U << order, 0);
+}
+
+static struct ba_range ordered_alloc_order(struct ba_arena *arena, u32 order)
+{
+	if (ba_likely(order < BA_WORD_ORDERS))
+		return alloc_in(arena, 0, order, false);
+	return alloc_high_order(arena, order);
+}
+
+/* Words are found from @offset, so that they can be fetched while @order is still on its way. */
+static void ordered_free_order(struct ba_arena *arena, u32 offset, u32 order)
+{
+	u32 granules = 1U << order, start = offset & -granules, unit = offset >> BA_WORD_ORDERS;
+
+	arena->free_granules += granules;
+	if (ba_likely(order < BA_WORD_ORDERS))
+		ba_tiers_add_bits(free_set(arena), 0, offset, ba_run_bits(start, order));
+	else if (order < 2 * BA_WORD_ORDERS)
+		ba_tiers_add_bits(free_set(arena), 1, unit,
+				  ba_run_bits(start >> BA_WORD_ORDERS, order - BA_WORD_ORDERS));
+	else
+		ba_tiers_add(free_set(arena), ba_range(start, granules));
+}
+
 static u32 ordered_largest(const struct ba_arena *arena)
 {
 	return ba_tiers_largest(free_set(arena));
@@ -273,6 +303,7 @@ const struct ba_policy_ops ba_ordered_ops = {
 	.lay_out = ordered_lay_out,
 	.alloc = ba_ordered_alloc,
 	.free = ba_ordered_free,
+	.by_order = { ordered_alloc_order, ordered_free_order },
 	.take = ordered_take,
 	.give = ordered_give,
 	.largest = ordered_largest,

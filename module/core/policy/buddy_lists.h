@@ -88,15 +88,18 @@ static inline void ba_link_after(struct ba_link *links, u32 head, u32 parent)
 	links[head].next = parent;
 }
 
-/* Returns whether that leaves the list empty. */
+/*
+ * Returns whether that leaves the list empty. The links are read one by one, as they were written:
+ * a load that spans two recent stores has to wait for both to reach the cache.
+ */
 static inline bool ba_unlink(struct ba_link *links, u32 parent)
 {
-	struct ba_link link = links[parent];
+	u32 next = links[parent].next, prev = links[parent].prev;
 
-	ba_assert(links[link.prev].next == parent && links[link.next].prev == parent);
-	links[link.prev].next = link.next;
-	links[link.next].prev = link.prev;
-	return link.next == link.prev;
+	ba_assert(links[prev].next == parent && links[next].prev == parent);
+	links[prev].next = next;
+	links[next].prev = prev;
+	return next == prev;
 }
 
 static inline void ba_stack_push(struct ba_stacks *stacks, u32 list, u32 parent, u32 halves)

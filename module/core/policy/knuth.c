@@ -31,23 +31,63 @@ static inline u32 release(struct ba_arena *arena, u32 offset, u32 order)
 static const struct ba_buddy_ops blocks = { ba_stacks_listed, unlist, release, ba_stacks_trim,
 					    false };
 
-static struct ba_range knuth_alloc(struct ba_arena *arena, u32 granules, u32 flags)
+/* Take the newest block off a list that has one, and return its node. */
+static ba_inline u32 pop(struct ba_stacks *stacks, u32 order)
+{
+	u32 parent = ba_stack_top(stacks, order), node = 2 * parent + (stacks->halves[parent] >> 1);
+
+	ba_stack_remove(stacks, order, parent);
+	return node;
+}
+
+static ba_noinline struct ba_range alloc_by_split(struct ba_arena *arena, u32 order, bool counted)
 {
 	struct ba_stacks *stacks = (struct ba_stacks *)arena;
-	u32 order = ba_order(granules), found, parent, node;
+	u32 found;
+
+	if (ba_unlikely(!((u32)stacks->filled >> order)))
+		return BA_NO_RANGE;
+	ba_step(arena);
+	found = order + ba_ctz32((u32)stacks->filled >> order);
+	if (counted)
+		ba_count_alloc(arena, 0, found - order, 1);
+	return ba_stacks_split(stacks, pop(stacks, found), found, order);
+}
+
+/* Most requests find a block of their own order, and are spared setting up a split. */
+static ba_inline struct ba_range alloc(struct ba_arena *arena, u32 order, bool counted)
+{
+	struct ba_stacks *stacks = (struct ba_stacks *)arena;
+	u32 granules = 1U << order, offset;
+
+	if (!(stacks->filled & granules))
+		return alloc_by_split(arena, order, counted);
+	ba_step(arena);
+	if (counted)
+		ba_count_alloc(arena, 0, 0, 1);
+	arena->free_granules -= granules;
+	offset = ba_node_offset(stacks, pop(stacks, order), order);
+	return ba_range(offset, granules);
+}
+
+static struct ba_range knuth_alloc(struct ba_arena *arena, u32 granules, u32 flags)
+{
+	u32 order = ba_order(granules);
 
 	if (ba_unlikely((flags & BA_ALIGN_MASK) > order))
 		return ba_buddy_alloc_aligned(arena, order, flags & BA_ALIGN_MASK, &blocks);
-	if (ba_unlikely(!((u32)stacks->filled >> order)))
-		return BA_NO_RANGE;
+	return alloc(arena, order, true);
+}
 
-	ba_step(arena);
-	found = order + ba_ctz32((u32)stacks->filled >> order);
-	ba_count_alloc(arena, 0, found - order, 1);
-	parent = ba_stack_top(stacks, found);
-	node = 2 * parent + (stacks->halves[parent] >> 1);
-	ba_stack_remove(stacks, found, parent);
-	return ba_stacks_split(stacks, node, found, order);
+static struct ba_range knuth_alloc_order(struct ba_arena *arena, u32 order)
+{
+	return alloc(arena, order, false);
+}
+
+static void knuth_free_order(struct ba_arena *arena, u32 offset, u32 order)
+{
+	arena->free_granules += 1U << order;
+	release(arena, offset, order);
 }
 
 static void knuth_free(struct ba_arena *arena, struct ba_range block)
@@ -90,6 +130,7 @@ static const struct ba_policy_ops knuth_ops = {
 	.lay_out = ba_stacks_lay_out,
 	.alloc = knuth_alloc,
 	.free = knuth_free,
+	.by_order = { knuth_alloc_order, knuth_free_order },
 	.take = knuth_take,
 	.give = knuth_give,
 	.largest = knuth_largest,

@@ -95,6 +95,24 @@ struct ba_calls ba_policy_calls(const struct ba_policy *policy)
 	return (struct ba_calls){ policy->ops->alloc, policy->ops->free };
 }
 
+static struct ba_range alloc_order(struct ba_arena *arena, u32 order)
+{
+	return ba_alloc(arena, 1U << order, 0);
+}
+
+static void free_order(struct ba_arena *arena, u32 offset, u32 order)
+{
+	ba_free(arena, ba_block_around(offset, order));
+}
+
+struct ba_order_calls ba_policy_order_calls(const struct ba_policy *policy)
+{
+	ba_assert(policy->family == BA_BUDDY);
+	if (policy->ops->by_order.alloc)
+		return policy->ops->by_order;
+	return (struct ba_order_calls){ alloc_order, free_order };
+}
+
 bool ba_take(struct ba_arena *arena, struct ba_range range)
 {
 	if (!is_inside(arena, range))

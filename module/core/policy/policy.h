@@ -39,6 +39,7 @@ struct ba_arena {
  * @round: ba_round(), for the family BA_OWN_SIZES alone
  * @alloc: ba_alloc()
  * @free: ba_free()
+ * @by_order: the same two, which a buddy policy may add if it is quicker that way
  * @take: ba_take(), for a range inside the arena
  * @give: ba_give(), for a range that is not empty
  * @largest: ba_largest_free()
@@ -51,6 +52,7 @@ struct ba_policy_ops {
 	u32 (*round)(u32 granules);
 	struct ba_range (*alloc)(struct ba_arena *arena, u32 granules, u32 flags);
 	void (*free)(struct ba_arena *arena, struct ba_range block);
+	struct ba_order_calls by_order;
 	bool (*take)(struct ba_arena *arena, struct ba_range range);
 	void (*give)(struct ba_arena *arena, struct ba_range range);
 	u32 (*largest)(const struct ba_arena *arena);
