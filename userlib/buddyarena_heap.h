@@ -5,6 +5,10 @@
  * granule. <buddyarena.h> includes this file, and its rules about errors and structures apply here
  * too.
  *
+ * There are two kinds of heap. In a heap by pointer, objects never move, and the calls resemble
+ * malloc() and free(). In a heap by handle, which is the default, objects can be moved to make room.
+ * The calls of one kind fail with EOPNOTSUPP on a heap of the other.
+ *
  * The heap keeps its records, the metadata, outside the memory. It touches the memory only to move
  * an object, so new objects are not zeroed. Once created, a heap never calls malloc(), and makes no
  * system call unless two threads want its lock at the same time.
@@ -46,6 +50,7 @@ typedef void (*buddyarena_heap_callback)(struct buddyarena_heap *heap,
 					 uint64_t from_offset, uint64_t bytes, void *context);
 
 #define BUDDYARENA_HEAP_NO_LOCK (1U << 0) /* you promise that calls never overlap */
+#define BUDDYARENA_HEAP_BY_POINTER (1U << 1) /* for buddyarena_heap_malloc(), in place of handles */
 
 struct buddyarena_heap_config {
 	uint64_t bytes; /* the size of the memory; the only field that must be set */
@@ -85,8 +90,56 @@ int buddyarena_heap_metadata_bytes(const struct buddyarena_heap_config *config, 
 int buddyarena_heap_create(const struct buddyarena_heap_config *config,
 			   struct buddyarena_heap **heap);
 
+/*
+ * Check a configuration without creating a heap. Returns 0 or the error that creating it would
+ * give, and writes the reason into @text, which is cut to fit @size. BUDDYARENA_EXPLAIN_BYTES is
+ * always enough.
+ */
+int buddyarena_heap_explain(const struct buddyarena_heap_config *config, char *text, size_t size);
+
 /* Destroy a heap and forget its objects. The memory is left as it is. @heap may be NULL. */
 void buddyarena_heap_destroy(struct buddyarena_heap *heap);
+
+/*
+ * A heap by pointer
+ *
+ * It needs one of the buddy policies: "address-ordered", "best-fit", "knuth" or "estranged". They
+ * round each size up to a power of two. Creating the heap fails with EINVAL for any other policy,
+ * for a named defragmenter, and without memory. It ignores max_objects and the callback.
+ *
+ * Every call takes at most logarithmic time in the size of the heap, apart from realloc's copy, and
+ * makes no system call. The one exception is a thread that has spun on the lock for tens of
+ * microseconds. It sleeps briefly, so that a holder which was preempted can run.
+ * buddyarena_heap_malloc(3) has the details.
+ *
+ * A pointer that is not the start of a live object is refused with EINVAL, and nothing changes.
+ */
+
+/*
+ * Allocate @size bytes, aligned to a granule or to @align, which is a power of two. A size of 0
+ * gets the smallest object. Both return NULL and set errno if they fail: ENOMEM if there is no
+ * room, and EINVAL for a bad alignment.
+ */
+void *buddyarena_heap_malloc(struct buddyarena_heap *heap, size_t size);
+void *buddyarena_heap_aligned_alloc(struct buddyarena_heap *heap, size_t align, size_t size);
+
+/*
+ * Change an object's size, or allocate one if @pointer is NULL. Unless the rounded size stays the
+ * same, the contents may be copied to a new address, which is aligned only to a granule. On failure
+ * it returns NULL, sets errno and leaves the object as it was. A size of 0 does not free the
+ * object.
+ */
+void *buddyarena_heap_realloc(struct buddyarena_heap *heap, void *pointer, size_t size);
+
+/* Free an object. Returns 0 or a negative errno. @pointer may be NULL. */
+int buddyarena_heap_release(struct buddyarena_heap *heap, void *pointer);
+
+/* Returns how many bytes of an object you may use, or 0 with errno set. Takes constant time. */
+size_t buddyarena_heap_usable_size(struct buddyarena_heap *heap, const void *pointer);
+
+/*
+ * A heap by handle
+ */
 
 #define BUDDYARENA_MOVABLE (1U << 8) /* the heap may move it whenever it is not pinned */
 
@@ -143,6 +196,10 @@ int buddyarena_heap_query(struct buddyarena_heap *heap, uint64_t handle,
 int buddyarena_heap_pin(struct buddyarena_heap *heap, uint64_t handle,
 			struct buddyarena_object *object);
 int buddyarena_heap_unpin(struct buddyarena_heap *heap, uint64_t handle);
+
+/*
+ * Either kind of heap
+ */
 
 struct buddyarena_heap_info {
 	uint64_t bytes; /* the size of the memory, in whole granules only */

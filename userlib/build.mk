@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-LIB_VERSION := 1.1.0
+LIB_VERSION := 1.2.0
 LIB_SONAME := libbuddyarena.so.$(firstword $(subst ., ,$(LIB_VERSION)))
 LIB_SHARED := libbuddyarena.so.$(LIB_VERSION)
 LIB_SOURCES := $(wildcard module/core/*/*.c userlib/client/*.c userlib/heap/*.c)
@@ -21,7 +21,7 @@ $(B)/lib/%.o: %.c
 	@mkdir -p $(@D)
 	$(COMPILE) -fPIC -fno-semantic-interposition -pthread \
 		$(if $(filter module/%,$<),-fvisibility=hidden) \
-		$(if $(filter module/% userlib/heap/handles.c,$<),$(RANGE_FLAGS)) -c -o $@ $<
+		$(if $(filter module/% userlib/heap/%,$<),$(RANGE_FLAGS)) -c -o $@ $<
 
 $(B)/libbuddyarena.a: $(LIB_OBJECTS)
 	rm -f $@

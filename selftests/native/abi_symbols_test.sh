@@ -37,6 +37,7 @@ versions_are_frozen() {
 				heap_{alloc,create,defrag,destroy,free,info,metadata_bytes,pin,policy,query,resize,unpin}
 			printf '1.1 %s\n' {,un}bind {bind,name}_strerror contract_sized list_names map_at \
 				open_named publish remove take_back
+			printf '1.2 %s\n' heap_{aligned_alloc,explain,malloc,realloc,release,usable_size}
 		} | sort) >"$tmp/versions.err"
 }
 

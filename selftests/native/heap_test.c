@@ -2,16 +2,12 @@
 /* The heap's promises, one by one. */
 #include <buddyarena.h>
 #include <errno.h>
-#include <linux/filter.h>
-#include <linux/seccomp.h>
-#include <malloc.h>
 #include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/prctl.h>
-#include <sys/syscall.h>
 
 #include "kselftest_harness.h"
+#include "no_system.h"
 
 #define BYTES 4096
 #define REQUEST(...) (&(struct buddyarena_heap_request){ __VA_ARGS__ })
@@ -66,7 +62,7 @@ TEST(bad_configurations)
 	EXPECT_EQ(-EINVAL, CREATE(.bytes = BYTES, .metadata = memory + 1));
 	EXPECT_EQ(-ENOENT, CREATE(.bytes = BYTES, .policy = "worst-fit"));
 	EXPECT_EQ(-ENOENT, CREATE(.bytes = BYTES, .defrag = ""));
-	EXPECT_EQ(-EOPNOTSUPP, CREATE(.bytes = BYTES, .flags = 2));
+	EXPECT_EQ(-EOPNOTSUPP, CREATE(.bytes = BYTES, .flags = 4));
 	EXPECT_EQ(-EOVERFLOW, CREATE(.bytes = UINT64_MAX));
 	EXPECT_EQ(-ENOMEM, CREATE(.bytes = BYTES, .metadata = memory, .metadata_bytes = 64));
 	EXPECT_EQ(-EFAULT, buddyarena_heap_create(NULL, &heap));
@@ -261,69 +257,34 @@ TEST_F(heap, threads_share_a_heap)
 	EXPECT_EQ(0, ALLOC(.size = BYTES));
 }
 
-#ifdef __SANITIZE_ADDRESS__
-size_t __sanitizer_get_current_allocated_bytes(void);
-#define allocated_bytes() __sanitizer_get_current_allocated_bytes()
-#elif defined(__GLIBC__)
-#define allocated_bytes() mallinfo2().uordblks
-#else
-/* No count is to be had. A malloc() then shows only if it makes a system call. */
-#define allocated_bytes() 0
-#endif
-
-/* From here on, any system call but exit_group() kills the process. */
-static bool forbid_system_calls(void)
+static bool move_objects(void)
 {
-	struct sock_filter filter[] = {
-		BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
-		BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_exit_group, 0, 1),
-		BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
-		BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_KILL_PROCESS),
-	};
-	struct sock_fprog program = { sizeof(filter) / sizeof(*filter), filter };
-
-	return !prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) &&
-	       !prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program);
-}
-
-static int work_without_the_system(void *metadata, size_t metadata_bytes)
-{
+	static uint64_t metadata[32768];
 	size_t before = allocated_bytes();
 	struct buddyarena_heap_info info;
 	struct buddyarena_object object;
 	struct buddyarena_heap *heap;
 	const char *policy;
 
-	if (!forbid_system_calls())
-		return KSFT_SKIP;
 	for (unsigned int i = 0; (policy = buddyarena_heap_policy(i)); i++) {
 		/* The last request needs moves. */
 		if (!strcmp(buddyarena_heap_defrag(policy, 0), "none"))
 			continue;
 		if (CREATE(.memory = memory, .bytes = BYTES, .policy = policy, .metadata = metadata,
-			   .metadata_bytes = metadata_bytes) ||
+			   .metadata_bytes = sizeof(metadata)) ||
 		    buddyarena_heap_resize(heap, fragment(heap, BUDDYARENA_MOVABLE), 512, NULL) ||
 		    buddyarena_heap_alloc(heap, REQUEST(.size = 1024), &object) ||
 		    buddyarena_heap_info(heap, &info) || !info.moved_objects ||
 		    allocated_bytes() != before)
-			return KSFT_FAIL;
+			return false;
 		buddyarena_heap_destroy(heap);
 	}
-	return KSFT_PASS;
+	return true;
 }
 
 TEST(no_system_call_and_no_malloc)
 {
-	static uint64_t metadata[32768];
-	pid_t child = fork();
-	int status;
-
-	if (!child)
-		syscall(SYS_exit_group, work_without_the_system(metadata, sizeof(metadata)));
-	ASSERT_EQ(child, waitpid(child, &status, 0));
-	if (WIFEXITED(status) && WEXITSTATUS(status) == KSFT_SKIP)
-		SKIP(return, "this system has no seccomp filters");
-	EXPECT_EQ(0, status);
+	EXPECT_WORKS_WITHOUT_THE_SYSTEM(move_objects);
 }
 
 TEST_HARNESS_MAIN

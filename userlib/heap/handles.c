@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* The calls about a heap's objects. */
+/* The calls of a heap by handle. */
 #include "heap.h"
 
 #define REQUEST_FLAGS (BUDDYARENA_MOVABLE | BUDDYARENA_NOWAIT | BUDDYARENA_HIGH)
@@ -21,6 +21,8 @@ static int enter(struct buddyarena_heap *heap, enum access access)
 {
 	if (!heap)
 		return -EFAULT;
+	if (bah_is_by_pointer(heap))
+		return -EOPNOTSUPP;
 	if (heap->locking)
 		pthread_mutex_lock(&heap->lock);
 	return access == CHANGE && heap->in_callback ? leave(heap, -EDEADLK) : 0;
@@ -329,22 +331,5 @@ int buddyarena_heap_unpin(struct buddyarena_heap *heap, uint64_t handle)
 	if (!slot->pins)
 		return leave(heap, -EALREADY);
 	set_pins(heap, slot, slot->pins - 1);
-	return leave(heap, 0);
-}
-
-int buddyarena_heap_info(struct buddyarena_heap *heap, struct buddyarena_heap_info *info)
-{
-	int err = info ? enter(heap, READ) : -EFAULT;
-
-	if (err)
-		return err;
-	*info = (struct buddyarena_heap_info){
-		.bytes = bah_bytes(heap, heap->config.granules),
-		.free_bytes = bah_bytes(heap, ba_free_granules(heap->arena)),
-		.largest_free_bytes = bah_bytes(heap, ba_largest_free(heap->arena)),
-		.objects = heap->nr_objects,
-		.moved_objects = heap->moved_objects,
-		.moved_bytes = heap->moved_bytes,
-	};
 	return leave(heap, 0);
 }

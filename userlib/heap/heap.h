@@ -9,6 +9,8 @@
 
 #include "buddyarena.h"
 #include "core/plan.h"
+#include "lock.h"
+#include "orders.h"
 #include "reserved.h"
 
 struct bah_slot {
@@ -23,8 +25,20 @@ struct bah_slot {
 	uint16_t flags; /* of its request */
 };
 
+/* What only a heap by pointer has. In a heap by handle it is zero, so no range check passes. */
+struct bah_pointers {
+	char *start; /* of the first whole granule */
+	size_t bytes;
+	size_t granules;
+	size_t granule_mask; /* a granule's bytes less one */
+	unsigned int granule_mask_order; /* of its highest bit */
+	struct bah_lock lock; /* guards @orders, and the heap's arena and nr_objects */
+	struct ba_order_calls calls;
+	struct bah_orders orders;
+};
+
 struct buddyarena_heap {
-	pthread_mutex_t lock; /* recursive, so that the callback can query */
+	pthread_mutex_t lock; /* of a heap by handle; recursive, so that the callback can query */
 	const char *_Atomic shortcut; /* see bah_has_shortcut() */
 	bool locking;
 	bool in_callback;
@@ -40,14 +54,17 @@ struct buddyarena_heap {
 	struct ba_calls calls;
 	buddyarena_heap_callback callback;
 	void *context;
+	uint32_t nr_objects;
 
+	struct bah_pointers pointers;
+
+	/* Only in a heap by handle. */
 	struct bah_slot *slots;
 	struct bah_slot *first_free; /* NULL only when all are in use */
 	unsigned int index_bits;
 	uint64_t one_generation; /* 2^index_bits */
 	uint32_t max_slots;
 	uint32_t nr_slots; /* those beyond have never been used */
-	uint32_t nr_objects;
 	uint64_t moved_objects;
 	uint64_t moved_bytes;
 
@@ -69,6 +86,11 @@ struct buddyarena_heap {
 static inline bool bah_has_shortcut(const struct buddyarena_heap *heap)
 {
 	return *atomic_load_explicit(&heap->shortcut, memory_order_relaxed);
+}
+
+static inline bool bah_is_by_pointer(const struct buddyarena_heap *heap)
+{
+	return heap->pointers.bytes;
 }
 
 static inline bool bah_is_movable(const struct bah_slot *slot)

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* Checking a heap's configuration and laying out its metadata. */
+#include <stdarg.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #if __has_include(<sys/single_threaded.h>)
@@ -21,9 +23,28 @@ struct layout {
 	unsigned int granule_order;
 	unsigned int index_bits;
 	uint64_t start_offset;
-	uint64_t slots, arena, map, planner, buckets, next_in_bucket;
+	bool by_pointer;
+	uint64_t orders, slots, arena, map, planner, buckets, next_in_bucket;
 	uint64_t bytes;
 };
+
+/* Where to say what is wrong with a configuration. Its size is 0 if nobody has asked. */
+struct reason {
+	char *text;
+	size_t size;
+};
+
+static __attribute__((format(printf, 3, 4))) int refuse(struct reason why, int err,
+							const char *format, ...)
+{
+	va_list arguments;
+
+	va_start(arguments, format);
+	if (why.size)
+		vsnprintf(why.text, why.size, format, arguments);
+	va_end(arguments);
+	return err;
+}
 
 static const struct ba_policy *find_policy(const char *name)
 {
@@ -55,22 +76,28 @@ static uint32_t at_most(uint64_t value, uint32_t limit)
 	return value < limit ? value : limit;
 }
 
-static int measure_memory(const struct buddyarena_heap_config *config, struct layout *layout)
+static int measure_memory(const struct buddyarena_heap_config *config, struct layout *layout,
+			  struct reason why)
 {
 	uint32_t granule_bytes = config->granule_bytes ? config->granule_bytes : MIN_GRANULE_BYTES;
 	struct ba_config *arena = &layout->core.arena;
 	uint64_t granules;
 
 	if (granule_bytes < MIN_GRANULE_BYTES || granule_bytes & (granule_bytes - 1))
-		return -EINVAL;
+		return refuse(why, -EINVAL,
+			      "granule_bytes is %u, and must be a power of two from %u",
+			      granule_bytes, MIN_GRANULE_BYTES);
 	layout->granule_order = __builtin_ctz(granule_bytes);
 	layout->start_offset = -(uintptr_t)config->memory & (granule_bytes - 1);
 	if (config->bytes < layout->start_offset + granule_bytes)
-		return -EINVAL;
+		return refuse(why, -EINVAL, "the memory holds no aligned granule of %u bytes",
+			      granule_bytes);
 	granules = (config->bytes - layout->start_offset) / granule_bytes;
 	if (granules > BA_MAX_GRANULES ||
 	    (config->memory && config->bytes > UINTPTR_MAX - (uintptr_t)config->memory))
-		return -EOVERFLOW;
+		return refuse(
+			why, -EOVERFLOW,
+			"the memory has more than 2^31 granules, or runs past the last address");
 
 	arena->granules = granules;
 	arena->over_allocation = at_most(config->over_allocation_bytes / granule_bytes, granules);
@@ -90,7 +117,7 @@ static bool add_part(struct layout *layout, uint64_t *offset, uint64_t bytes)
 	return bytes;
 }
 
-static int place_parts(struct layout *layout)
+static int place_parts(struct layout *layout, struct reason why)
 {
 	const struct ba_planner_config *core = &layout->core;
 	bool fits;
@@ -100,8 +127,13 @@ static int place_parts(struct layout *layout)
 		layout->index_bits++;
 
 	layout->bytes = sizeof(struct buddyarena_heap);
-	/* One to spare, so that they can be placed where none straddles two cache lines. */
-	add_part(layout, &layout->slots, (core->max_blocks + 1ULL) * sizeof(struct bah_slot));
+	if (layout->by_pointer) {
+		add_part(layout, &layout->orders, bah_orders_bytes(core->arena.granules));
+	} else {
+		/* One to spare, so that they can be placed where none straddles two cache lines. */
+		add_part(layout, &layout->slots,
+			 (core->max_blocks + 1ULL) * sizeof(struct bah_slot));
+	}
 	fits = add_part(layout, &layout->arena, ba_arena_bytes(&core->arena));
 	if (fits && core->defrag) {
 		add_part(layout, &layout->buckets,
@@ -111,35 +143,99 @@ static int place_parts(struct layout *layout)
 		fits = add_part(layout, &layout->map, ba_map_bytes(core->arena.granules)) &&
 		       add_part(layout, &layout->planner, ba_planner_bytes(core));
 	}
-	return fits && layout->bytes == (size_t)layout->bytes ? 0 : -EOVERFLOW;
+	if (!fits || layout->bytes != (size_t)layout->bytes)
+		return refuse(why, -EOVERFLOW,
+			      "the metadata would be too large; use larger granules");
+	return 0;
 }
 
-static int make_layout(const struct buddyarena_heap_config *config, struct layout *layout)
+static int choose_policy(const struct buddyarena_heap_config *config, struct layout *layout,
+			 struct reason why)
+{
+	const char *defrag = config->defrag ? config->defrag : "auto";
+	const struct ba_policy *policy = find_policy(config->policy);
+	int err;
+
+	if (!policy)
+		return refuse(why, -ENOENT, "no policy is named \"%.64s\"", config->policy);
+	layout->core.arena.policy = policy;
+	if (layout->by_pointer && policy->family != BA_BUDDY)
+		return refuse(
+			why, -EINVAL,
+			"policy %s cannot serve a heap by pointer, which needs a buddy policy "
+			"such as %s",
+			policy->name, ba_policies[0]->name);
+	if (layout->by_pointer && !strcmp(defrag, "auto"))
+		defrag = "none";
+
+	err = ba_defrag_find(defrag, policy, &layout->core.defrag);
+	if (err == -ENOENT)
+		return refuse(why, err, "no defragmenter is named \"%.64s\"", defrag);
+	if (err)
+		return refuse(why, err, "defragmenter %s does not work with policy %s", defrag,
+			      policy->name);
+	if (layout->by_pointer && layout->core.defrag)
+		return refuse(why, -EINVAL,
+			      "a heap by pointer moves nothing, so it cannot use defragmenter %s",
+			      defrag);
+	return 0;
+}
+
+static int make_layout(const struct buddyarena_heap_config *config, struct layout *layout,
+		       struct reason why)
 {
 	int err;
 
+	*layout = (struct layout){ .by_pointer = config->flags & BUDDYARENA_HEAP_BY_POINTER };
 	if (config->reserved0 || !reserved_is_zero(config->reserved1))
-		return -EINVAL;
-	if (config->flags & ~BUDDYARENA_HEAP_NO_LOCK)
-		return -EOPNOTSUPP;
-	*layout = (struct layout){ .core.arena.policy = find_policy(config->policy) };
-	if (!layout->core.arena.policy)
-		return -ENOENT;
-	err = ba_defrag_find(config->defrag ? config->defrag : "auto", layout->core.arena.policy,
-			     &layout->core.defrag);
+		return refuse(why, -EINVAL, "a reserved field is not zero");
+	if (config->flags & ~(BUDDYARENA_HEAP_NO_LOCK | BUDDYARENA_HEAP_BY_POINTER))
+		return refuse(why, -EOPNOTSUPP, "a flag is unknown");
+	err = choose_policy(config, layout, why);
 	if (!err)
-		err = measure_memory(config, layout);
-	return err ? err : place_parts(layout);
+		err = measure_memory(config, layout, why);
+	return err ? err : place_parts(layout, why);
+}
+
+/* Also check the two buffers, which the caller need not have yet in order to learn their size. */
+static int prepare(const struct buddyarena_heap_config *config, struct layout *layout,
+		   struct reason why)
+{
+	int err = make_layout(config, layout, why);
+
+	if (err)
+		return err;
+	if (layout->by_pointer && !config->memory)
+		return refuse(why, -EINVAL, "a heap by pointer needs memory to point into");
+	if ((uintptr_t)config->metadata % METADATA_ALIGN)
+		return refuse(why, -EINVAL, "the metadata is not aligned to %u bytes",
+			      METADATA_ALIGN);
+	if (config->metadata && config->metadata_bytes < layout->bytes)
+		return refuse(why, -ENOMEM, "the metadata needs %llu bytes, and has %llu",
+			      (unsigned long long)layout->bytes,
+			      (unsigned long long)config->metadata_bytes);
+	return 0;
 }
 
 int buddyarena_heap_metadata_bytes(const struct buddyarena_heap_config *config, uint64_t *bytes)
 {
 	struct layout layout;
-	int err = config && bytes ? make_layout(config, &layout) : -EFAULT;
+	int err = config && bytes ? make_layout(config, &layout, (struct reason){ 0 }) : -EFAULT;
 
 	if (!err)
 		*bytes = layout.bytes;
 	return err;
+}
+
+int buddyarena_heap_explain(const struct buddyarena_heap_config *config, char *text, size_t size)
+{
+	struct layout layout;
+
+	if (!config || (!text && size))
+		return -EFAULT;
+	if (size)
+		text[0] = '\0';
+	return prepare(config, &layout, (struct reason){ text, size });
 }
 
 static void init_lock(pthread_mutex_t *lock)
@@ -152,12 +248,43 @@ static void init_lock(pthread_mutex_t *lock)
 	pthread_mutexattr_destroy(&attributes);
 }
 
+static void init_pointers(struct buddyarena_heap *heap, const struct layout *layout)
+{
+	heap->pointers = (struct bah_pointers){
+		.start = heap->memory + heap->start_offset,
+		.bytes = heap->bytes,
+		.granules = heap->config.granules,
+		.granule_mask = bah_bytes(heap, 1) - 1,
+		.granule_mask_order = heap->granule_order - 1,
+		.calls = ba_policy_order_calls(heap->config.policy),
+		.orders = bah_orders_init((uint8_t *)heap + layout->orders, heap->config.granules),
+	};
+}
+
+static void init_handles(struct buddyarena_heap *heap, const struct layout *layout)
+{
+	char *base = (char *)heap, *slots = base + layout->slots;
+
+	heap->slots = (void *)(slots + -(uintptr_t)slots % sizeof(struct bah_slot));
+	heap->index_bits = layout->index_bits;
+	heap->one_generation = 1ULL << layout->index_bits;
+	heap->max_slots = layout->core.max_blocks;
+	bah_add_slot(heap);
+	if (layout->core.defrag) {
+		heap->map = ba_map_init(base + layout->map, heap->config.granules);
+		heap->planner = ba_planner_init(base + layout->planner, &layout->core);
+		heap->buckets = (void *)(base + layout->buckets);
+		heap->next_in_bucket = (void *)(base + layout->next_in_bucket);
+		memset(heap->buckets, 0xff, sizeof(uint32_t) << heap->index_bits);
+	}
+}
+
 static struct buddyarena_heap *
 init_heap(void *metadata, const struct buddyarena_heap_config *config, const struct layout *layout)
 {
 	struct buddyarena_heap *heap = metadata;
 	bool locking = !(config->flags & BUDDYARENA_HEAP_NO_LOCK);
-	char *base = metadata, *slots = base + layout->slots;
+	char *base = metadata;
 
 	*heap = (struct buddyarena_heap){
 		.shortcut = locking ? SINGLE_THREADED : BAH_OPEN,
@@ -172,20 +299,12 @@ init_heap(void *metadata, const struct buddyarena_heap_config *config, const str
 		.calls = ba_policy_calls(layout->core.arena.policy),
 		.callback = config->callback,
 		.context = config->context,
-		.slots = (void *)(slots + -(uintptr_t)slots % sizeof(struct bah_slot)),
-		.index_bits = layout->index_bits,
-		.one_generation = 1ULL << layout->index_bits,
-		.max_slots = layout->core.max_blocks,
 	};
 	init_lock(&heap->lock);
-	bah_add_slot(heap);
-	if (layout->core.defrag) {
-		heap->map = ba_map_init(base + layout->map, heap->config.granules);
-		heap->planner = ba_planner_init(base + layout->planner, &layout->core);
-		heap->buckets = (void *)(base + layout->buckets);
-		heap->next_in_bucket = (void *)(base + layout->next_in_bucket);
-		memset(heap->buckets, 0xff, sizeof(uint32_t) << heap->index_bits);
-	}
+	if (layout->by_pointer)
+		init_pointers(heap, layout);
+	else
+		init_handles(heap, layout);
 	return heap;
 }
 
@@ -194,14 +313,10 @@ int buddyarena_heap_create(const struct buddyarena_heap_config *config,
 {
 	struct layout layout;
 	void *metadata;
-	int err = config && heap ? make_layout(config, &layout) : -EFAULT;
+	int err = config && heap ? prepare(config, &layout, (struct reason){ 0 }) : -EFAULT;
 
 	if (err)
 		return err;
-	if ((uintptr_t)config->metadata % METADATA_ALIGN)
-		return -EINVAL;
-	if (config->metadata && config->metadata_bytes < layout.bytes)
-		return -ENOMEM;
 	metadata = config->metadata ? config->metadata : malloc(layout.bytes);
 	if (!metadata)
 		return -ENOMEM;
