@@ -15,12 +15,16 @@ if_accepted = $(shell $(CC) -Werror $(1) -E -x c /dev/null >/dev/null 2>&1 && ec
 # and takes a returned one apart where it could have jumped to the callee.
 RANGE_FLAGS := -fno-tree-slp-vectorize $(call if_accepted,-fno-tree-sra)
 
+# An exception from a callback passes through these; see client/unwind.h.
+UNWINDING_SOURCES := userlib/client/alloc.c userlib/client/events.c
+
 # One set of objects serves both libraries. The core is not exported, so calls
 # within it need not go through the dynamic linker's tables.
 $(B)/lib/%.o: %.c
 	@mkdir -p $(@D)
 	$(COMPILE) -fPIC -fno-semantic-interposition -pthread \
 		$(if $(filter module/%,$<),-fvisibility=hidden) \
+		$(if $(filter $(UNWINDING_SOURCES),$<),-fexceptions) \
 		$(if $(filter module/% userlib/heap/%,$<),$(RANGE_FLAGS)) -c -o $@ $<
 
 $(B)/libbuddyarena.a: $(LIB_OBJECTS)

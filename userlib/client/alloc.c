@@ -6,8 +6,11 @@
 #include <stdlib.h>
 
 #include "client.h"
+#include "unwind.h"
 
 struct batch {
+	struct buddyarena *arena;
+	struct buddyarena_block *blocks; /* where to hand them over, once all are served */
 	struct bac_record *records[BUDDY_ARENA_MAX_BATCH];
 	size_t count;
 };
@@ -120,7 +123,7 @@ static int serve_batch(struct buddyarena *arena, struct batch *batch,
 {
 	int err = 0;
 
-	for (batch->count = 0; batch->count < count; batch->count++) {
+	for (; batch->count < count; batch->count++) {
 		err = submit(arena, &requests[batch->count], &batch->records[batch->count]);
 		if (err)
 			return err;
@@ -131,10 +134,42 @@ static int serve_batch(struct buddyarena *arena, struct batch *batch,
 	return err ? err : first_refusal(batch);
 }
 
+/* Hand the blocks over, or free them after an error or an exception. Drops the lock. */
+static void end_batch(struct batch *batch)
+{
+	/* The last first, so that a freed block does not start a waiting request. */
+	while (batch->count--) {
+		struct bac_record *record = batch->records[batch->count];
+
+		if (batch->blocks) {
+			record->hidden = false;
+			batch->blocks[batch->count] = record->block;
+		} else {
+			bac_release(batch->arena, record, 0);
+		}
+	}
+	pthread_mutex_unlock(&batch->arena->lock);
+}
+
+static int alloc_all(struct buddyarena *arena, const struct buddyarena_request *requests,
+		     struct buddyarena_block *blocks, size_t count)
+{
+	struct batch batch BAC_FINALLY(end_batch);
+	int err;
+
+	batch.arena = arena;
+	batch.blocks = NULL;
+	batch.count = 0;
+	pthread_mutex_lock(&arena->lock);
+	err = serve_batch(arena, &batch, requests, count);
+	if (!err)
+		batch.blocks = blocks;
+	return err;
+}
+
 int buddyarena_alloc_batch(struct buddyarena *arena, const struct buddyarena_request *requests,
 			   struct buddyarena_block *blocks, size_t count)
 {
-	struct batch batch;
 	int err = 0;
 
 	if (!arena || !requests || !blocks)
@@ -143,24 +178,7 @@ int buddyarena_alloc_batch(struct buddyarena *arena, const struct buddyarena_req
 		return -EINVAL;
 	for (size_t i = 0; i < count && !err; i++)
 		err = check_request(&requests[i]);
-	if (err)
-		return err;
-
-	pthread_mutex_lock(&arena->lock);
-	err = serve_batch(arena, &batch, requests, count);
-	/* The last first, so that a freed block does not start a waiting request. */
-	while (batch.count--) {
-		struct bac_record *record = batch.records[batch.count];
-
-		if (err) {
-			bac_release(arena, record, 0);
-		} else {
-			record->hidden = false;
-			blocks[batch.count] = record->block;
-		}
-	}
-	pthread_mutex_unlock(&arena->lock);
-	return err;
+	return err ? err : alloc_all(arena, requests, blocks, count);
 }
 
 int buddyarena_alloc(struct buddyarena *arena, const struct buddyarena_request *request,

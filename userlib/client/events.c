@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "client.h"
+#include "unwind.h"
 
 #define EVENTS_PER_READ 16
 #define NS_PER_MS 1000000LL
@@ -149,52 +150,68 @@ static bool apply(struct buddyarena *arena, struct bac_record *record,
 	return true;
 }
 
-static int run_callback(struct buddyarena *arena, struct bac_record *record,
-			const struct buddyarena_event *event)
-{
+/* An event on its way to an owner. */
+struct delivery {
+	struct buddyarena *arena;
+	struct bac_record *record;
+	const struct buddyarena_event *event;
+	bool ends_handle;
+	bool called; /* the callback was entered, without the lock */
+	bool returned;
 	int answer;
+};
 
-	/* Nobody knows a hidden block's address, so nobody can mind a move. */
-	if (record->hidden)
-		return BUDDYARENA_ACCEPT;
-	if (!record->callback)
-		return BUDDYARENA_REFUSE;
+/* An exception ends the callback as a refusal does. The callers' frames get the lock back too. */
+static void end_delivery(struct delivery *delivery)
+{
+	struct buddyarena *arena = delivery->arena;
+	struct bac_record *record = delivery->record;
 
+	if (delivery->called) {
+		pthread_mutex_lock(&arena->lock);
+		arena->callback_depth--;
+		record->in_callback = false;
+		/* This thread will not read the events that are left, so the user's poll must fire. */
+		if (!delivery->returned)
+			eventfd_write(arena->event_fd, 1);
+	}
+
+	if (delivery->ends_handle)
+		bac_record_unlink(arena, record);
+	if (record->unlinked)
+		free(record);
+	else if (delivery->event->kind == BUDDYARENA_MOVE_REQUESTED &&
+		 delivery->answer != BUDDYARENA_LATER && !record->ending)
+		answer_request(arena, record, delivery->event->serial,
+			       delivery->answer == BUDDYARENA_ACCEPT ? BUDDYARENA_ACCEPT :
+								       BUDDYARENA_REFUSE);
+	arena->nr_handled++;
+	wake_waiters(arena);
+}
+
+static void deliver(struct buddyarena *arena, struct bac_record *record,
+		    const struct buddyarena_event *event)
+{
+	struct delivery delivery BAC_FINALLY(end_delivery) = {
+		.arena = arena,
+		.record = record,
+		.event = event,
+		/* A hidden record is ended by the call that waits for it. */
+		.ends_handle = event->result && !record->hidden,
+		/* Nobody knows a hidden block's address, so nobody can mind a move. */
+		.answer = record->hidden ? BUDDYARENA_ACCEPT : BUDDYARENA_REFUSE,
+		.called = !record->hidden && record->callback,
+	};
+
+	record->ending = delivery.ends_handle;
+	if (!delivery.called)
+		return;
 	record->in_callback = true;
 	arena->calling_thread = pthread_self();
 	arena->callback_depth++;
 	pthread_mutex_unlock(&arena->lock);
-	answer = record->callback(arena, event, record->context);
-	pthread_mutex_lock(&arena->lock);
-	arena->callback_depth--;
-	record->in_callback = false;
-	return answer;
-}
-
-static void handle_event(struct buddyarena *arena, struct bac_record *record,
-			 const struct buddy_arena_event *raw)
-{
-	struct buddyarena_event event;
-	bool refused;
-	int answer;
-
-	if (!apply(arena, record, raw, &event))
-		return;
-	/* A hidden record is ended by the call that waits for it. */
-	refused = event.result && !record->hidden;
-	record->ending = refused;
-	answer = run_callback(arena, record, &event);
-
-	if (refused)
-		bac_record_unlink(arena, record);
-	if (record->unlinked)
-		free(record);
-	else if (event.kind == BUDDYARENA_MOVE_REQUESTED && answer != BUDDYARENA_LATER &&
-		 !record->ending)
-		answer_request(arena, record, event.serial,
-			       answer == BUDDYARENA_ACCEPT ? BUDDYARENA_ACCEPT : BUDDYARENA_REFUSE);
-	arena->nr_handled++;
-	wake_waiters(arena);
+	delivery.answer = record->callback(arena, event, record->context);
+	delivery.returned = true;
 }
 
 /* Handle the oldest queued event whose block is not in its callback, if there is one. */
@@ -203,6 +220,7 @@ static bool handle_next(struct buddyarena *arena)
 	for (size_t i = 0; i < arena->nr_queued; i++) {
 		struct buddy_arena_event raw = arena->queue[i];
 		struct bac_record *record = bac_record_find(arena, raw.handle);
+		struct buddyarena_event event;
 
 		if (record && record->in_callback)
 			continue;
@@ -215,8 +233,8 @@ static bool handle_next(struct buddyarena *arena)
 			memmove(&arena->queue[i], &arena->queue[i + 1],
 				(arena->nr_queued - i) * sizeof(raw));
 		}
-		if (record && !record->ending)
-			handle_event(arena, record, &raw);
+		if (record && !record->ending && apply(arena, record, &raw, &event))
+			deliver(arena, record, &event);
 		return true;
 	}
 	return false;
@@ -304,21 +322,29 @@ static bool handled_since(struct buddyarena *arena, void *nr_handled)
 	return arena->nr_handled != *(uint64_t *)nr_handled;
 }
 
-int buddyarena_dispatch(struct buddyarena *arena, int timeout_ms)
+static void unlock(pthread_mutex_t **lock)
 {
+	pthread_mutex_unlock(*lock);
+}
+
+static int dispatch(struct buddyarena *arena, int timeout_ms)
+{
+	pthread_mutex_t *lock BAC_FINALLY(unlock) = &arena->lock;
 	uint64_t before, count;
 	int err;
 
-	if (!arena)
-		return -EFAULT;
-	pthread_mutex_lock(&arena->lock);
+	pthread_mutex_lock(lock);
 	before = arena->nr_handled;
 	err = bac_wait(arena, handled_since, &before, timeout_ms);
 	count = arena->nr_handled - before;
-	pthread_mutex_unlock(&arena->lock);
 	if (err)
 		return err;
 	return count < INT_MAX ? (int)count : INT_MAX;
+}
+
+int buddyarena_dispatch(struct buddyarena *arena, int timeout_ms)
+{
+	return arena ? dispatch(arena, timeout_ms) : -EFAULT;
 }
 
 int buddyarena_reply(struct buddyarena *arena, const struct buddyarena_event *request, int answer)
