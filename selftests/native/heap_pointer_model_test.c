@@ -90,9 +90,9 @@ static bool admit(struct model *model, struct object *slot, unsigned char *point
 {
 	struct __test_metadata *_metadata = model->_metadata;
 	size_t lead = -(uintptr_t)model->start & (align - 1);
-	size_t granules = block_granules(model->granule_bytes, lead + (size ? size : 1));
-	size_t step = block_granules(model->granule_bytes, align);
-	size_t lowest = lowest_free(model, granules > step ? granules : step);
+	size_t granules =
+		block_granules(model->granule_bytes, lead + size > align ? lead + size : align);
+	size_t lowest = lowest_free(model, granules);
 	struct object new = { .pointer = pointer, .granules = granules };
 
 	if (!pointer) {
@@ -106,7 +106,7 @@ static bool admit(struct model *model, struct object *slot, unsigned char *point
 	new.bytes = granules * model->granule_bytes - lead;
 	ASSERT_LE(new.first + granules, model->granules);
 	ASSERT_EQ(NULL, memchr(model->taken + new.first, true, granules));
-	if (model->ordered && lowest != NOWHERE)
+	if (model->ordered)
 		ASSERT_EQ(lowest, new.first);
 	*slot = new;
 	mark(model, slot, true);
@@ -283,7 +283,10 @@ static void *churn(void *data)
 				buddyarena_heap_aligned_alloc(worker->heap, 1 << step % 7, size);
 		}
 		slot->bytes = buddyarena_heap_usable_size(worker->heap, slot->pointer);
-		worker->faults += !slot->pointer || slot->bytes < size;
+		if (!slot->pointer || slot->bytes < size) {
+			worker->faults++;
+			return NULL;
+		}
 		fill(slot, &worker->seed);
 	}
 	for (size_t i = 0; i < ARRAY_SIZE(objects); i++)

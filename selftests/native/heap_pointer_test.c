@@ -130,7 +130,7 @@ TEST_F(pointers, null_and_zero_are_as_in_malloc)
 	second = buddyarena_heap_realloc(self->heap, second, 0);
 	EXPECT_EQ(16, buddyarena_heap_usable_size(self->heap, second));
 	second = buddyarena_heap_aligned_alloc(self->heap, 64, 0);
-	EXPECT_EQ(16, buddyarena_heap_usable_size(self->heap, second));
+	EXPECT_EQ(64, buddyarena_heap_usable_size(self->heap, second));
 	EXPECT_EQ(0, buddyarena_heap_release(self->heap, NULL));
 	EXPECT_FAILS(EINVAL, buddyarena_heap_usable_size(self->heap, NULL));
 }

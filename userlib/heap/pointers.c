@@ -3,7 +3,8 @@
  * The calls of a heap by pointer.
  *
  * Each object has one buddy block, and runs from its start to the block's end. It starts where the
- * block does, unless it must be more aligned than the heap's memory is: see bah_lead_granules().
+ * block does, unless it must be more aligned than the heap's memory is. Then it starts as far
+ * into the block as makes up the difference.
  */
 #include "heap.h"
 
@@ -83,64 +84,48 @@ static ba_inline void *add_object(struct buddyarena_heap *heap, struct ba_range 
 	return pointer_to(heap, block.offset + lead);
 }
 
-static ba_inline void *alloc_plain(struct buddyarena_heap *heap, size_t size)
+/* For 1 to heap->bytes, of which the first @lead granules are left unused. */
+static ba_inline void *alloc_object(struct buddyarena_heap *heap, size_t bytes, uint32_t lead)
 {
 	const struct bah_pointers *own = &heap->pointers;
 
-	return add_object(heap, own->calls.alloc(heap->arena, order_for(own, size)), 0);
+	return add_object(heap, own->calls.alloc(heap->arena, order_for(own, bytes)), lead);
 }
 
-static ba_noinline void *malloc_checked(struct buddyarena_heap *heap, size_t size)
+static ba_noinline void *alloc_locked(struct buddyarena_heap *heap, size_t bytes, uint32_t lead)
 {
-	int error = check_heap(heap);
-	bool locked;
-	void *pointer;
+	bool locked = enter(heap);
+	void *pointer = alloc_object(heap, bytes, lead);
 
-	if (error || size > heap->pointers.bytes)
-		return fail(error ? error : ENOMEM);
-	locked = enter(heap);
-	pointer = alloc_plain(heap, size ? size : 1);
 	leave(heap, locked);
 	return pointer;
 }
 
 void *buddyarena_heap_malloc(struct buddyarena_heap *heap, size_t size)
 {
-	if (ba_unlikely(!heap || size - 1 >= heap->pointers.bytes || !bah_has_shortcut(heap)))
-		return malloc_checked(heap, size);
-	return alloc_plain(heap, size);
+	if (ba_unlikely(!heap || size - 1 >= heap->pointers.bytes))
+		return buddyarena_heap_aligned_alloc(heap, 1, size);
+	return bah_has_shortcut(heap) ? alloc_object(heap, size, 0) : alloc_locked(heap, size, 0);
 }
 
-static ba_noinline void *alloc_aligned(struct buddyarena_heap *heap, size_t align, size_t size)
-{
-	uint32_t core_flags, lead;
-	bool locked;
-	uint64_t granules;
-	void *pointer;
-
-	if (size > heap->pointers.bytes || align >> heap->granule_order > BA_MAX_GRANULES)
-		return fail(ENOMEM);
-	core_flags = BA_ALIGN(ba_ctz64(align) - heap->granule_order);
-	lead = bah_lead_granules(heap, core_flags);
-	granules = (uint64_t)lead + (size ? (size - 1) >> heap->granule_order : 0) + 1;
-	if (granules > heap->pointers.granules)
-		return fail(ENOMEM);
-
-	locked = enter(heap);
-	pointer = add_object(heap, ba_alloc(heap->arena, granules, core_flags), lead);
-	leave(heap, locked);
-	return pointer;
-}
-
+/*
+ * A block is aligned to its size, so one as large as the alignment will do. The core could find a
+ * smaller one, but that takes longer, and B1 in docs/bounds.md does not cover it.
+ */
 void *buddyarena_heap_aligned_alloc(struct buddyarena_heap *heap, size_t align, size_t size)
 {
 	int error = check_heap(heap);
+	size_t lead_bytes, bytes;
 
 	if (error || !align || align & (align - 1))
 		return fail(error ? error : EINVAL);
-	if (align - 1 <= heap->pointers.granule_mask)
-		return buddyarena_heap_malloc(heap, size);
-	return alloc_aligned(heap, align, size);
+	lead_bytes = -(uintptr_t)heap->pointers.start & (align - 1);
+	if (__builtin_add_overflow(lead_bytes, size, &bytes))
+		return fail(ENOMEM);
+	bytes = bytes > align ? bytes : align;
+	if (bytes > heap->pointers.bytes)
+		return fail(ENOMEM);
+	return alloc_locked(heap, bytes, lead_bytes >> heap->granule_order);
 }
 
 static ba_inline int release_object(struct buddyarena_heap *heap, void *pointer)

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
 /* Checking a heap's configuration and laying out its metadata. */
-#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -34,17 +33,7 @@ struct reason {
 	size_t size;
 };
 
-static __attribute__((format(printf, 3, 4))) int refuse(struct reason why, int err,
-							const char *format, ...)
-{
-	va_list arguments;
-
-	va_start(arguments, format);
-	if (why.size)
-		vsnprintf(why.text, why.size, format, arguments);
-	va_end(arguments);
-	return err;
-}
+#define refuse(why, err, ...) (snprintf((why).text, (why).size, __VA_ARGS__), (err))
 
 static const struct ba_policy *find_policy(const char *name)
 {
