@@ -40,7 +40,7 @@ extern "C" {
 
 /* A block's mobility says whether the arena may move it to make room for another block. */
 #define BUDDYARENA_PINNED 0 /* never moves */
-#define BUDDYARENA_ASK 1 /* moves after its callback agrees */
+#define BUDDYARENA_ASK 1 /* moves only if its callback returns BUDDYARENA_ACCEPT */
 #define BUDDYARENA_AUTO 2 /* moves at any time; its callback is told afterwards */
 
 struct buddyarena;
@@ -90,12 +90,14 @@ struct buddyarena_event {
 };
 
 /* What a callback may answer to MOVE_REQUESTED. */
-#define BUDDYARENA_REFUSE 0
+#define BUDDYARENA_REFUSE 0 /* so a habitual "return 0" keeps the block from ever moving */
 #define BUDDYARENA_ACCEPT 1
 #define BUDDYARENA_LATER 2 /* copy the event, and pass it to buddyarena_reply() later */
 
 /*
  * A block's callback returns its answer to MOVE_REQUESTED. For other events the value is ignored.
+ * Beware that "return 0" is BUDDYARENA_REFUSE, and that an ask block without a callback never
+ * moves.
  *
  * Callbacks run only inside buddyarena_dispatch(), and inside a buddyarena_alloc() or
  * buddyarena_alloc_batch() that has to wait. They run in the order of the events, in one thread at
@@ -104,6 +106,10 @@ struct buddyarena_event {
  *
  * A callback may call anything but buddyarena_close(). If it makes a call that waits, the callbacks
  * of other blocks can run inside that call, but its own block's callback cannot.
+ *
+ * A C++ exception from a callback counts as BUDDYARENA_REFUSE. It leaves the call that ran the
+ * callback, and cancels that call's own requests. MOVE_DROPPED comes with the next dispatch. Do not
+ * leave a callback by longjmp().
  */
 typedef int (*buddyarena_callback)(struct buddyarena *arena, const struct buddyarena_event *event,
 				   void *context);
@@ -441,7 +447,10 @@ const char *buddyarena_bind_strerror(int error);
 /*
  * Write into @text why @request has just failed with @error, with the arena's figures and what to
  * try. The text is cut to fit @size. Returns 1 if the request failed only because the policy rounds
- * sizes up, and otherwise 0. Takes one system call.
+ * sizes up, and otherwise 0.
+ *
+ * Takes one system call. For EBUSY it also reads two sysfs files, in order to say whether an owner
+ * refused a move or did not answer.
  */
 int buddyarena_explain(struct buddyarena *arena, const struct buddyarena_request *request,
 		       int error, char *text, size_t size);

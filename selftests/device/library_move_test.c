@@ -99,6 +99,60 @@ TEST_F(library, an_auto_block_is_told_afterwards)
 	EXPECT_FALSE(readable(buddyarena_fd(self->arena), 0));
 }
 
+/* Ask for two units, which must be refused, and return the explanation. */
+static const char *why_busy(struct buddyarena *arena)
+{
+	static char text[BUDDYARENA_EXPLAIN_BYTES], again[BUDDYARENA_EXPLAIN_BYTES];
+	const struct buddyarena_request *request = REQUEST(.size = 2 * UNIT - 4097);
+
+	must(buddyarena_alloc(arena, request, &(struct buddyarena_block){ 0 }) == -EBUSY);
+	must(!buddyarena_explain(arena, request, -EBUSY, text, sizeof(text)));
+	must(!buddyarena_explain(arena, request, EBUSY, again, sizeof(again)));
+	/* Figures can be longer than these, by up to 21 characters in all. */
+	must(!strcmp(text, again) && strlen(text) + 21 < sizeof(text));
+	return text;
+}
+
+static void *dispatch_one_refusal(void *owner)
+{
+	return (void *)story_after(owner, 2);
+}
+
+TEST_F(library, an_explanation_blames_a_callback_only_while_it_is_the_cause)
+{
+	struct owner owner = { .answer = 0 };
+
+	stand_in_the_way(&owner, self->arena, BUDDYARENA_ASK);
+	EXPECT_NE(NULL, strstr(why_busy(self->arena), "its callback refused"));
+	EXPECT_NE(NULL, strstr(why_busy(self->arena), "returning 0"));
+	ASSERT_EQ(0, buddyarena_pin(self->arena, owner.block.handle, NULL));
+	EXPECT_EQ(NULL, strstr(why_busy(self->arena), "callback"));
+}
+
+TEST_F(library, an_explanation_says_that_another_client_refused)
+{
+	struct buddyarena *other = open_client();
+	struct owner owner = { .answer = 0 };
+	pthread_t thread;
+
+	stand_in_the_way(&owner, self->arena, BUDDYARENA_ASK);
+	ASSERT_EQ(0, pthread_create(&thread, NULL, dispatch_one_refusal, &owner));
+	EXPECT_NE(NULL, strstr(why_busy(other), "another client refused"));
+	ASSERT_EQ(0, pthread_join(thread, NULL));
+	ASSERT_EQ(0, buddyarena_pin(self->arena, owner.block.handle, NULL));
+	EXPECT_EQ(NULL, strstr(why_busy(other), "callback"));
+	EXPECT_EQ(NULL, strstr(why_busy(open_client()), "callback"));
+}
+
+TEST_F(library, an_explanation_says_that_an_owner_is_silent)
+{
+	struct owner owner = { 0 };
+
+	stand_in_the_way(&owner, self->arena, BUDDYARENA_ASK);
+	sysfs_set("ask_timeout_ms", 20);
+	EXPECT_NE(NULL, strstr(why_busy(open_client()), "did not answer"));
+}
+
 TEST_F(library, a_refusal_leaves_the_owner_running)
 {
 	struct owner owner = { .answer = BUDDYARENA_REFUSE };
@@ -117,7 +171,7 @@ TEST_F(library, without_a_callback_an_ask_block_refuses)
 	gap = TAKE(self->arena, .size = UNIT).handle;
 	TAKE(self->arena, .size = UNIT);
 	ASSERT_EQ(0, buddyarena_free(self->arena, gap, 0));
-	EXPECT_EQ(-EBUSY, TRY(self->arena, .size = 2 * UNIT));
+	EXPECT_NE(NULL, strstr(why_busy(self->arena), "an ask block with no callback"));
 	EXPECT_EQ(1, counted("move_refusals"));
 }
 

@@ -45,6 +45,8 @@ static int submit(struct buddyarena *arena, const struct buddyarena_request *req
 	if (!(args.flags & BUDDY_ARENA_ALLOC_NOWAIT))
 		args.flags |= BUDDY_ARENA_ALLOC_ASYNC;
 	err = bac_ioctl(arena, BUDDY_ARENA_IOC_ALLOC, &args);
+	if (err == -EBUSY)
+		bac_note_busy(arena, arena->causes.own_refusals);
 	if (err) {
 		free(record);
 		return err;
@@ -57,6 +59,7 @@ static int submit(struct buddyarena *arena, const struct buddyarena_request *req
 		.align_bytes = request->align_bytes,
 		.callback = request->callback,
 		.context = request->context,
+		.own_refusals_before = arena->causes.own_refusals,
 		.pending = true,
 	};
 	if (request->name)

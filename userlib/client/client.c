@@ -105,6 +105,7 @@ int buddyarena_open(const char *path, struct buddyarena **result)
 		buddyarena_close(arena);
 		return err;
 	}
+	bac_causes_init(arena);
 	*result = arena;
 	return 0;
 }

@@ -17,6 +17,28 @@ enum bac_move_state {
 	BAC_ANSWERED, /* the owner has stopped, and MOVED or MOVE_DROPPED is on its way */
 };
 
+/* Why a request was refused with EBUSY. */
+enum bac_cause {
+	BAC_NO_OWNER_TO_BLAME,
+	BAC_NO_CALLBACK, /* in a block of this client's */
+	BAC_CALLBACK_REFUSED, /* likewise */
+	BAC_OTHER_REFUSED,
+	BAC_NO_ANSWER,
+	BAC_NOT_LOOKED_UP, /* no block of this client's refused, and sysfs has not been read */
+};
+
+struct bac_move_counts {
+	uint64_t refusals;
+	uint64_t timeouts;
+};
+
+struct bac_causes {
+	uint64_t own_refusals; /* moves that this client has refused */
+	enum bac_cause last_own; /* why it refused the last of them */
+	enum bac_cause of_last_busy;
+	struct bac_move_counts seen; /* how much of the arena's counters is accounted for */
+};
+
 /* The library's side of one handle. */
 struct bac_record {
 	struct bac_record *next;
@@ -31,6 +53,7 @@ struct bac_record {
 	uint64_t serial; /* of the last move request */
 	uint64_t asked_offset;
 	uint64_t asked_phys;
+	uint64_t own_refusals_before; /* when its request was made */
 	int result; /* of the request, once it is not pending */
 	bool pending;
 	bool opened; /* by its public name, so other records may stand for the same block */
@@ -68,6 +91,7 @@ struct buddyarena {
 	size_t nr_queued;
 	size_t queue_capacity;
 	uint64_t nr_handled;
+	struct bac_causes causes;
 
 	pthread_t calling_thread; /* the one that runs callbacks, while callback_depth is not 0 */
 	unsigned int callback_depth;
@@ -110,6 +134,12 @@ int bac_lock_record(struct buddyarena *arena, uint64_t handle, bac_busy busy,
 
 /* Free a handle. Needs the lock, and drops it for a while. */
 int bac_release(struct buddyarena *arena, struct bac_record *record, unsigned int flags);
+
+/* causes.c: the two that note something need the lock. */
+void bac_causes_init(struct buddyarena *arena);
+void bac_note_refused_move(struct buddyarena *arena, const struct bac_record *record);
+void bac_note_busy(struct buddyarena *arena, uint64_t own_refusals_before);
+enum bac_cause bac_cause_of_busy(struct buddyarena *arena);
 
 /* events.c */
 typedef bool (*bac_condition)(struct buddyarena *arena, void *data);

@@ -106,6 +106,21 @@ static const struct message lent_messages[] = {
 	{ 0, NULL },
 };
 
+/* What to say of an EBUSY that an owner caused, in place of its usual words. */
+static const struct {
+	const char *reason;
+	const char *advice;
+} owner_faults[] = {
+	[BAC_NO_CALLBACK] = { "a block in the way could not be moved, as it is an ask block with no callback",
+			      "give it a callback, or make it BUDDYARENA_AUTO" },
+	[BAC_CALLBACK_REFUSED] = { "a block in the way could not be moved, as its callback refused",
+				   "returning 0 or throwing refuses, so return BUDDYARENA_ACCEPT to allow it" },
+	[BAC_OTHER_REFUSED] = { "a block could not be moved, as another client refused",
+				"a callback that returns 0 refuses, and so does an ask block with no callback" },
+	[BAC_NO_ANSWER] = { "a block could not be moved, as its owner did not answer",
+			    "an ask block needs a callback, and calls of buddyarena_dispatch()" },
+};
+
 struct size_text {
 	char text[24];
 };
@@ -173,9 +188,9 @@ static uint64_t round_granules(const struct buddy_arena_info *info, uint64_t gra
 	return info->flags & BUDDY_ARENA_INFO_POW2 ? pow2 : granules;
 }
 
-int buddyarena_explain_info(const struct buddy_arena_info *info, uint64_t padding_bytes,
-			    const struct buddyarena_request *request, int error, char *text,
-			    size_t size)
+static int explain(const struct buddy_arena_info *info, uint64_t padding_bytes,
+		   enum bac_cause cause, const struct buddyarena_request *request, int error,
+		   char *text, size_t size)
 {
 	char rounding[48] = "", padding[48] = "";
 	uint64_t exact, rounded;
@@ -220,15 +235,25 @@ int buddyarena_explain_info(const struct buddy_arena_info *info, uint64_t paddin
 		return 1;
 	}
 	snprintf(text, size, "refused %s%s: %s (%s of %s free, at most %s in one piece); %s",
-		 format_size(request->size).text, rounding, buddyarena_strerror(error),
+		 format_size(request->size).text, rounding,
+		 cause ? owner_faults[cause].reason : buddyarena_strerror(error),
 		 format_size(info->free_bytes).text, format_size(info->arena_bytes).text,
-		 format_size(info->largest_free_bytes).text, advice_for(info, error));
+		 format_size(info->largest_free_bytes).text,
+		 cause ? owner_faults[cause].advice : advice_for(info, error));
 	return 0;
+}
+
+int buddyarena_explain_info(const struct buddy_arena_info *info, uint64_t padding_bytes,
+			    const struct buddyarena_request *request, int error, char *text,
+			    size_t size)
+{
+	return explain(info, padding_bytes, BAC_NO_OWNER_TO_BLAME, request, error, text, size);
 }
 
 int buddyarena_explain(struct buddyarena *arena, const struct buddyarena_request *request,
 		       int error, char *text, size_t size)
 {
+	enum bac_cause cause = BAC_NO_OWNER_TO_BLAME;
 	struct buddy_arena_info info;
 	uint64_t padding_bytes;
 	int err = buddyarena_info(arena, &info);
@@ -238,5 +263,7 @@ int buddyarena_explain(struct buddyarena *arena, const struct buddyarena_request
 	pthread_mutex_lock(&arena->lock);
 	padding_bytes = bac_padding_bytes(arena);
 	pthread_mutex_unlock(&arena->lock);
-	return buddyarena_explain_info(&info, padding_bytes, request, error, text, size);
+	if (error == EBUSY || error == -EBUSY)
+		cause = bac_cause_of_busy(arena);
+	return explain(&info, padding_bytes, cause, request, error, text, size);
 }

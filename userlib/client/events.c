@@ -93,6 +93,8 @@ static int answer_request(struct buddyarena *arena, struct bac_record *record, u
 	record->move_state = BAC_ANSWERED;
 	if (!err && answer == BUDDYARENA_ACCEPT)
 		return 0;
+	if (!err)
+		bac_note_refused_move(arena, record);
 
 	/* The kernel owes this owner nothing, but the owner has stopped and waits for a word. */
 	arena->queue[arena->nr_queued++] = (struct buddy_arena_event){
@@ -139,6 +141,8 @@ static bool apply(struct buddyarena *arena, struct bac_record *record,
 		record->pending = false;
 		record->result = raw->result;
 		event->result = raw->result;
+		if (raw->result == -EBUSY)
+			bac_note_busy(arena, record->own_refusals_before);
 		if (!raw->result)
 			bac_served(arena, record, raw->bytes, raw->to_offset, raw->to_phys);
 		break;
