@@ -116,9 +116,9 @@ void buddyarena_heap_destroy(struct buddyarena_heap *heap);
  */
 
 /*
- * Allocate @size bytes, aligned to a granule or to @align, which is a power of two. A size of 0
- * gets the smallest object. Both return NULL and set errno if they fail: ENOMEM if there is no
- * room, and EINVAL for a bad alignment.
+ * Allocate @size bytes, aligned to a granule or to @align, which is a power of two. An object takes
+ * at least as much memory as its alignment, and a size of 0 gets the smallest object. Both return
+ * NULL and set errno if they fail: ENOMEM if there is no room, and EINVAL for a bad alignment.
  */
 void *buddyarena_heap_malloc(struct buddyarena_heap *heap, size_t size);
 void *buddyarena_heap_aligned_alloc(struct buddyarena_heap *heap, size_t align, size_t size);
@@ -211,7 +211,16 @@ struct buddyarena_heap_info {
 	uint64_t reserved[4];
 };
 
-/* Get the heap's figures. This takes about as long as an allocation. */
+/*
+ * Get the heap's figures. This takes about as long as an allocation.
+ *
+ * The call and its structure share a name, as stat() and struct stat do, and released names cannot
+ * change. So C++ must write "struct buddyarena_heap_info", or buddy::heap_info from
+ * <buddyarena.hpp>.
+ */
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wshadow"
 int buddyarena_heap_info(struct buddyarena_heap *heap, struct buddyarena_heap_info *info);
+#pragma GCC diagnostic pop
 
 #endif

@@ -78,7 +78,7 @@ all_is_frozen() {
 
 # builds_and_runs COMPILER FLAG...: as a user would, against the shared library.
 builds_and_runs() {
-	"$@" -Wall -Wextra -Wpedantic -Wpadded -Werror -Iuapi -Iuserlib -o "$tmp/user" - \
+	"$@" -Wall -Wextra -Wshadow -Wpedantic -Wpadded -Werror -Iuapi -Iuserlib -o "$tmp/user" - \
 		-L"${lib%/*}" -lbuddyarena 2>"$tmp/compile.err" <<-EOF && LD_LIBRARY_PATH=${lib%/*} "$tmp/user"
 			#include <buddy_arena.h>
 			#include <buddyarena.h>
