@@ -15,6 +15,10 @@
 #define KIB(count) ((u64)(count) << 10)
 #define MIB(count) ((u64)(count) << 20)
 
+/* A heap by pointer never touches its memory, and nor do the benchmarks. So any address will do. */
+#define UNTOUCHED_MEMORY ((char *)(1UL << 30))
+#define POINTER_WORST_LIMIT 600 /* instructions, under the default policy */
+
 struct options {
 	const char *device;
 	const char *small_device; /* a tenth of the size, or NULL */
@@ -39,11 +43,24 @@ void table_core(void);
 void table_planning(void);
 void table_holds(void);
 void table_heap(void);
+void table_pointers(void);
 
 /* measure.c */
 u64 median(u64 *samples, size_t count);
 u64 page_bytes(void);
 u64 read_number(const char *path);
+u64 clock_cost_ns(void);
+
+/* Each call's cost in a first pass. Only a second pass of the same calls counts. */
+struct rehearsal {
+	u64 *ns;
+	size_t count;
+	size_t next;
+	bool over;
+};
+
+/* A call's lesser cost in two like passes, which has no interrupt in it. 0 in the first pass. */
+u64 least_of_passes(struct rehearsal *rehearsal, u64 ns);
 
 /* Under SCHED_FIFO, or with 0 as an ordinary process. */
 void set_priority(pid_t pid, int priority);
@@ -67,6 +84,9 @@ void end_row(void);
 /* End a row with three cells: the ratio, its limit (0 for none), and whether that is met. */
 void end_row_at_most(double ours, double theirs, double limit);
 void end_row_below(double ours, double theirs, double limit);
+
+/* End a row with two cells: the limit for @count (0 for none), and whether that is met. */
+void end_row_count_at_most(u64 count, u64 limit);
 
 const char *size_text(u64 bytes);
 
@@ -105,14 +125,6 @@ struct costs {
 	u64 free_ns;
 	u64 interrupted_ns; /* of the calls that a timer tick fell into, and the two above leave out */
 	const char *input; /* the one that caused alloc_ns */
-};
-
-/* Each call's cost in a first pass. Only a second pass of the same calls counts. */
-struct rehearsal {
-	u64 *ns;
-	size_t count;
-	size_t next;
-	bool over;
 };
 
 struct client {

@@ -9,7 +9,6 @@
 #include "bench.h"
 
 #define SEED 2005
-#define REHEARSAL_STEP 65536
 
 /* The coarse clock moves only in the timer's interrupt. */
 static u64 last_tick(void)
@@ -18,25 +17,6 @@ static u64 last_tick(void)
 
 	clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
 	return now.tv_nsec;
-}
-
-/* Not every interrupt is a tick. A call's lesser cost in two like passes has none in it. */
-static u64 least_ns(struct client *client, u64 ns)
-{
-	struct rehearsal *rehearsal = &client->rehearsal;
-
-	if (rehearsal->over)
-		return rehearsal->next < rehearsal->count ?
-			       min_u64(ns, rehearsal->ns[rehearsal->next++]) :
-			       ns;
-	if (rehearsal->count % REHEARSAL_STEP == 0) {
-		rehearsal->ns = reallocarray(rehearsal->ns, rehearsal->count + REHEARSAL_STEP,
-					     sizeof(*rehearsal->ns));
-		if (!rehearsal->ns)
-			err(2, "cannot keep the costs");
-	}
-	rehearsal->ns[rehearsal->count++] = ns;
-	return 0;
 }
 
 /* Returns whether @most_ns has grown. */
@@ -53,7 +33,8 @@ static bool timed_ioctl(struct client *client, unsigned long command, void *args
 
 	if (interrupted && ns > client->most.interrupted_ns)
 		client->most.interrupted_ns = ns;
-	ns = least_ns(client, ns);
+	/* Not every interrupt is a tick. */
+	ns = least_of_passes(&client->rehearsal, ns);
 	if (interrupted || ns <= *most_ns)
 		return false;
 	*most_ns = ns;

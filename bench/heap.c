@@ -21,24 +21,13 @@ struct contender {
 	const struct ba_policy *policy;
 	void *(*malloc)(size_t bytes);
 	void (*free)(void *memory);
+	bool by_pointer;
 };
 
 union slot {
 	u64 handle;
 	void *memory;
 };
-
-static u64 clock_cost_ns(void)
-{
-	u64 samples[15];
-
-	for (size_t i = 0; i < LENGTH(samples); i++) {
-		u64 start_ns = now_ns();
-
-		samples[i] = now_ns() - start_ns;
-	}
-	return median(samples, LENGTH(samples));
-}
 
 static u64 heap_op_ns(struct buddyarena_heap *heap, u32 granules, union slot *slot)
 {
@@ -52,6 +41,20 @@ static u64 heap_op_ns(struct buddyarena_heap *heap, u32 granules, union slot *sl
 	if (error)
 		errx(2, "a request was refused");
 	slot->handle = object.handle;
+	return ns;
+}
+
+static u64 pointer_op_ns(struct buddyarena_heap *heap, u32 granules, union slot *slot)
+{
+	u64 start_ns = now_ns(), ns;
+
+	if (granules)
+		slot->memory = buddyarena_heap_malloc(heap, (size_t)granules * GRANULE_BYTES);
+	else
+		buddyarena_heap_release(heap, slot->memory);
+	ns = now_ns() - start_ns;
+	if (!slot->memory)
+		errx(2, "a request was refused");
 	return ns;
 }
 
@@ -69,10 +72,20 @@ static u64 malloc_op_ns(const struct contender *contender, u32 granules, union s
 	return now_ns() - start_ns;
 }
 
+static u64 op_ns(const struct contender *contender, struct buddyarena_heap *heap, u32 granules,
+		 union slot *slot)
+{
+	if (!contender->policy)
+		return malloc_op_ns(contender, granules, slot);
+	return (contender->by_pointer ? pointer_op_ns : heap_op_ns)(heap, granules, slot);
+}
+
 static void play(const struct contender *contender, const struct ops *ops, u64 *least_ns)
 {
 	struct buddyarena_heap_config config = {
 		.bytes = 2ULL * ops->peak_granules * GRANULE_BYTES,
+		.flags = contender->by_pointer ? BUDDYARENA_HEAP_BY_POINTER : 0,
+		.memory = contender->by_pointer ? UNTOUCHED_MEMORY : NULL,
 		.policy = contender->name,
 	};
 	union slot *slots = xcalloc(ops->nr_slots, sizeof(*slots));
@@ -87,9 +100,7 @@ static void play(const struct contender *contender, const struct ops *ops, u64 *
 			errx(2, "cannot make a heap for %s", ops->name);
 		for (u32 i = 0; i < ops->count; i++) {
 			const struct bench_op *op = &ops->list[i];
-			u64 ns = contender->policy ?
-					 heap_op_ns(heap, op->granules, &slots[op->slot]) :
-					 malloc_op_ns(contender, op->granules, &slots[op->slot]);
+			u64 ns = op_ns(contender, heap, op->granules, &slots[op->slot]);
 
 			if (!pass || ns < least_ns[i])
 				least_ns[i] = ns;
@@ -102,10 +113,11 @@ static void play(const struct contender *contender, const struct ops *ops, u64 *
 
 static void heap_row(const struct contender *contender, const struct ops *traces)
 {
-	u64 clock_ns = clock_cost_ns();
+	u64 clock_ns = clock_cost_ns(), worst_ns = 0;
 	double log_sum = 0;
 
-	cell(contender->policy ? "`%s`" : "%s", contender->name);
+	cell(contender->policy ? "`%s`%s" : "%s%s", contender->name,
+	     contender->by_pointer ? ", by pointer" : "");
 	for (const struct ops *ops = traces; ops < traces + options.nr_traces; ops++) {
 		u64 *least_ns = xcalloc(ops->count, sizeof(*least_ns));
 		u64 total_ns = 0, most_ns = 0;
@@ -119,10 +131,14 @@ static void heap_row(const struct contender *contender, const struct ops *traces
 		}
 		log_sum += log((double)total_ns / ops->count);
 		cell_count(most_ns);
+		worst_ns = max_u64(worst_ns, most_ns);
 		free(least_ns);
 	}
 	cell("%.0f", exp(log_sum / options.nr_traces));
-	end_row();
+	end_row_count_at_most(worst_ns,
+			      contender->by_pointer && contender->policy == ba_policies[0] ?
+				      POINTER_WORST_LIMIT :
+				      0);
 }
 
 static void library_row(const char *name, const char *file, const struct ops *traces)
@@ -153,7 +169,7 @@ void table_heap(void)
 		ops_load(&traces[i], options.traces[i], GRANULE_BYTES);
 		fprintf(head, " | Most, %s", traces[i].name);
 	}
-	fprintf(head, " | Mean");
+	fprintf(head, " | Mean | Target | Met");
 	fclose(head);
 	table_head(columns);
 	free(columns);
@@ -164,10 +180,15 @@ void table_heap(void)
 	mallopt(M_MMAP_MAX, 0);
 #endif
 	for (const struct ba_policy *const *policy = ba_policies; *policy; policy++)
+		if ((*policy)->family == BA_BUDDY)
+			heap_row(
+				&(struct contender){ (*policy)->name, *policy, .by_pointer = true },
+				traces);
+	for (const struct ba_policy *const *policy = ba_policies; *policy; policy++)
 		if ((*policy)->bounded)
 			heap_row(&(struct contender){ .name = (*policy)->name, .policy = *policy },
 				 traces);
-	heap_row(&(struct contender){ "glibc", NULL, malloc, free }, traces);
+	heap_row(&(struct contender){ "glibc", .malloc = malloc, .free = free }, traces);
 	library_row("mimalloc", "libmimalloc.so", traces);
 	library_row("jemalloc", "libjemalloc.so.2", traces);
 

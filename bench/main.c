@@ -30,6 +30,7 @@ static const struct table {
 	{ "requests", table_requests, true, "requests that need a plan; needs an empty arena" },
 	{ "holds", table_holds, false, "the longest holds of the arena's lock" },
 	{ "heap", table_heap, true, "single operations in userspace, beside three mallocs" },
+	{ "pointers", table_pointers, false, "the costliest calls of a heap by pointer" },
 };
 
 static _Noreturn void usage(FILE *out, int status)

@@ -8,6 +8,8 @@
 
 #include "bench.h"
 
+#define REHEARSAL_STEP 65536
+
 #define PRESSURE_PERCENT 70
 #define SPARE_BYTES MIB(16)
 
@@ -25,6 +27,34 @@ u64 median(u64 *samples, size_t count)
 {
 	qsort(samples, count, sizeof(*samples), compare_u64);
 	return samples[count / 2];
+}
+
+u64 clock_cost_ns(void)
+{
+	u64 samples[15];
+
+	for (size_t i = 0; i < LENGTH(samples); i++) {
+		u64 start_ns = now_ns();
+
+		samples[i] = now_ns() - start_ns;
+	}
+	return median(samples, LENGTH(samples));
+}
+
+u64 least_of_passes(struct rehearsal *rehearsal, u64 ns)
+{
+	if (rehearsal->over)
+		return rehearsal->next < rehearsal->count ?
+			       min_u64(ns, rehearsal->ns[rehearsal->next++]) :
+			       ns;
+	if (rehearsal->count % REHEARSAL_STEP == 0) {
+		rehearsal->ns = reallocarray(rehearsal->ns, rehearsal->count + REHEARSAL_STEP,
+					     sizeof(*rehearsal->ns));
+		if (!rehearsal->ns)
+			err(2, "cannot keep the costs");
+	}
+	rehearsal->ns[rehearsal->count++] = ns;
+	return 0;
 }
 
 u64 page_bytes(void)

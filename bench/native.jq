@@ -19,10 +19,15 @@ def policy_row($calls; way; $policy; $limit):
 | "address-ordered" as $default
 | ($glibc | ratios(.heap.times_malloc[$default])) as $yardstick
 | ($buddies | split(" ") | min_by($glibc.heap_no_lock.times_malloc[.] // infinite)) as $fastest
+| ($buddies | split(" ") | min_by($glibc.heap_by_pointer.times_malloc[.] // infinite)) as $fastest_by_pointer
 | ["Calls", "Allocator", ($glibc.traces[].trace | sub(".*/"; "")), "Geometric mean", "Target", "Met"] as $head
 | $head, ($head | map("---")),
 	($glibc
-		| policy_row("heap, by default"; .heap; $default; 1.7),
+		| (($buddies | split(" ")[]) as $policy
+			| policy_row("heap by pointer"; .heap_by_pointer; $policy;
+				if $policy == $fastest_by_pointer then 0.7 elif $policy == $default then 1.0 else null end)),
+		policy_row("heap by pointer, with a second thread"; .heap_by_pointer_threaded; $default; 1.5),
+		policy_row("heap, by default"; .heap; $default; 1.7),
 		policy_row("heap, with a second thread"; .heap_threaded; $default; null),
 		policy_row("heap, no lock or defragmenter"; .heap_no_lock; $default; 1.3),
 		((.times_malloc | keys_unsorted[] | select(. != $default)) as $policy

@@ -75,6 +75,17 @@ void end_row_below(double ours, double theirs, double limit)
 	end_row_judged(ours, theirs, limit, "below", ours < limit * theirs);
 }
 
+void end_row_count_at_most(u64 count, u64 limit)
+{
+	if (limit) {
+		cell("at most %llu", (unsigned long long)limit);
+		cell("%s", count <= limit ? "yes" : "**no**");
+	} else {
+		printf("| | ");
+	}
+	end_row();
+}
+
 /* The text lasts until the next call. */
 const char *size_text(u64 bytes)
 {

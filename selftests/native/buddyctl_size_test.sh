@@ -121,10 +121,18 @@ bench_times_every_way() {
 check "bench times the public calls and the core, and a heap only where there can be one" \
 	bench_times_every_way
 
+bench_times_pointers() {
+	local timed='[.heap_by_pointer, .heap_by_pointer_threaded | .times_malloc[] | type]'
+
+	exits 0 bench traces/doubling.rep --policy knuth --json && gives "$timed" '["number","number"]' &&
+		exits 0 bench traces/doubling.rep --policy segregated --json && gives "$timed" '["null","null"]'
+}
+check "bench times a heap by pointer under the policies that it takes" bench_times_pointers
+
 bench_without_malloc() {
 	echo "a 0 $((1 << 50))" >t
 	ASAN_OPTIONS+=:allocator_may_return_null=1 exits 0 bench t --granule 1G --policy knuth &&
-		said 'malloc cannot be timed' && same 'malloc - - - - - - - - - -' "$(grep ^malloc out | tr -s ' ')"
+		said 'malloc cannot be timed' && same "malloc$(printf ' -%.0s' {1..14})" "$(grep ^malloc out | tr -s ' ')"
 }
 check "bench shows no figure for what it cannot time" bench_without_malloc
 plan

@@ -24,6 +24,8 @@ static const struct way {
 	{ "No lock", "heap_no_lock", TIME_HEAP_NO_LOCK, false },
 	{ "Core", NULL, TIME_CORE, false },
 	{ "Counted", "core_counted", TIME_CORE_COUNTED, false },
+	{ "Pointer", "heap_by_pointer", TIME_HEAP_BY_POINTER, false },
+	{ "Ptr threaded", "heap_by_pointer_threaded", TIME_HEAP_BY_POINTER, true },
 };
 
 /*
@@ -167,7 +169,9 @@ static void print_tables(const struct options *options, const struct results *re
 	     "Threaded  the same once the program has a second thread, so that each call locks\n"
 	     "No lock   the same with BUDDYARENA_HEAP_NO_LOCK and no defragmenter\n"
 	     "Core      the policy alone, which no program can call\n"
-	     "Counted   the policy with its counters, as the driver runs it");
+	     "Counted   the policy with its counters, as the driver runs it\n"
+	     "Pointer   buddyarena_heap_malloc() and buddyarena_heap_release(), for buddy policies;\n"
+	     "          then the same with a second thread");
 }
 
 int bench_command(const struct options *options)

@@ -33,7 +33,7 @@ struct course {
 	uint64_t largest_bytes;
 };
 
-/* These three loops are alike: none touches a block, and each stops at a refusal. */
+/* These four loops are alike: none touches a block, and each stops at a refusal. */
 static __attribute__((noinline)) bool run_core(struct ba_arena *arena, unsigned int shift,
 					       const struct step *step, const struct step *end,
 					       union held *held)
@@ -70,6 +70,25 @@ static __attribute__((noinline)) bool run_heap(struct buddyarena_heap *heap,
 		} else {
 			buddyarena_heap_free(heap, block->handle);
 			block->handle = 0;
+		}
+	}
+	return true;
+}
+
+static __attribute__((noinline)) bool run_pointers(struct buddyarena_heap *heap,
+						   const struct step *step, const struct step *end,
+						   union held *held)
+{
+	for (; step < end; step++) {
+		union held *block = &held[step->slot];
+
+		if (step->bytes) {
+			block->pointer = buddyarena_heap_malloc(heap, step->bytes);
+			if (!block->pointer)
+				return false;
+		} else {
+			buddyarena_heap_release(heap, block->pointer);
+			block->pointer = NULL;
 		}
 	}
 	return true;
@@ -130,7 +149,9 @@ static bool run_pass(const struct course *course, struct timing *timing, struct 
 
 		done = min_u64(done + STRIDE_OPS, course->count);
 		end = course->steps + done;
-		if (own->heap)
+		if (own->heap && timing->calls == TIME_HEAP_BY_POINTER)
+			served = run_pointers(own->heap, first, end, course->held);
+		else if (own->heap)
 			served = run_heap(own->heap, first, end, course->held);
 		else if (own->arena)
 			served = run_core(own->arena, shift, first, end, course->held);
@@ -184,6 +205,11 @@ static bool start_heap(const struct course *course, const struct timing *timing,
 		.defrag = bare ? "none" : NULL,
 	};
 
+	if (timing->calls == TIME_HEAP_BY_POINTER) {
+		config.flags = BUDDYARENA_HEAP_BY_POINTER;
+		/* Neither the heap nor the loop touches the memory, so any address will do. */
+		config.memory = (void *)(uintptr_t)config.granule_bytes;
+	}
 	if (buddyarena_heap_metadata_bytes(&config, &config.metadata_bytes))
 		return false;
 	if (!own->metadata)
@@ -199,7 +225,7 @@ static bool start(const struct course *course, const struct timing *timing, stru
 		return true;
 	if ((course->largest_bytes - 1) / timing->setup.granule_bytes >= BA_MAX_GRANULES)
 		return false;
-	if (timing->calls == TIME_HEAP || timing->calls == TIME_HEAP_NO_LOCK)
+	if (timing->calls != TIME_CORE && timing->calls != TIME_CORE_COUNTED)
 		return start_heap(course, timing, own);
 	start_core(timing, own);
 	return true;

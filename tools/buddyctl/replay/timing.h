@@ -13,6 +13,7 @@ enum timed_calls {
 	TIME_CORE_COUNTED, /* as the driver runs it */
 	TIME_HEAP, /* the library's public calls, as they are by default */
 	TIME_HEAP_NO_LOCK, /* and with no defragmenter */
+	TIME_HEAP_BY_POINTER,
 };
 
 struct timing {
