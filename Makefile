@@ -12,6 +12,9 @@ export B
 ifeq ($(origin CC),default)
 CC := $(CROSS_COMPILE)gcc
 endif
+ifeq ($(origin CXX),default)
+CXX := $(if $(findstring clang,$(CC)),$(subst clang,clang++,$(CC)),$(patsubst %cc,%c++,$(CC:%gcc=%g++)))
+endif
 ifeq ($(origin AR),default)
 AR := $(CROSS_COMPILE)ar
 endif
@@ -21,6 +24,10 @@ CFLAGS ?= -O2 -g
 WERROR ?=
 LANGUAGE_FLAGS := -std=gnu11 -D_GNU_SOURCE -Imodule -Iuapi -Iuserlib -Wall -Wextra
 COMPILE = $(CC) $(LANGUAGE_FLAGS) $(WERROR) -MMD -MP $(CPPFLAGS) $(CFLAGS)
+# Only an example and some tests are C++. They are left out if CC has no C++ compiler beside it.
+HAVE_CXX := $(shell command -v $(firstword $(CXX)))
+COMPILE_CXX = $(CXX) -std=c++17 -Iuapi -Iuserlib -Wall -Wextra -Wshadow $(WERROR) -MMD -MP \
+	$(CPPFLAGS) $(CFLAGS) $(CXXFLAGS)
 
 .DELETE_ON_ERROR:
 .PHONY: tools examples module modules modules_install packages demo

@@ -5,9 +5,10 @@ LIB_SHARED := libbuddyarena.so.$(LIB_VERSION)
 LIB_SOURCES := $(wildcard module/core/*/*.c userlib/client/*.c userlib/heap/*.c)
 LIB_OBJECTS := $(patsubst %.c,$(B)/lib/%.o,$(LIB_SOURCES))
 EXAMPLES := $(patsubst userlib/%.c,$(B)/%,$(wildcard userlib/examples/*.c))
+CXX_EXAMPLES := $(patsubst userlib/%.cpp,$(B)/%,$(wildcard userlib/examples/*.cpp))
 
 tools: $(B)/libbuddyarena.a $(B)/libbuddyarena.so
-examples: $(EXAMPLES)
+examples: $(EXAMPLES) $(if $(HAVE_CXX),$(CXX_EXAMPLES))
 
 if_accepted = $(shell $(CC) -Werror $(1) -E -x c /dev/null >/dev/null 2>&1 && echo $(1))
 
@@ -44,5 +45,15 @@ $(B)/libbuddyarena.so: $(B)/$(LIB_SONAME)
 $(EXAMPLES): $(B)/%: $(B)/lib/userlib/%.o $(B)/libbuddyarena.a
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(LDFLAGS) $(TEST_LDFLAGS) -pthread -o $@ $^
+
+$(B)/lib/%.o: %.cpp
+	@mkdir -p $(@D)
+	$(COMPILE_CXX) -c -o $@ $<
+
+LINK_CXX = $(CXX) $(CFLAGS) $(CXXFLAGS) $(LDFLAGS) $(TEST_LDFLAGS) -pthread -o $@
+
+$(CXX_EXAMPLES): $(B)/%: $(B)/lib/userlib/%.o $(B)/libbuddyarena.a
+	@mkdir -p $(@D)
+	$(LINK_CXX) $^
 
 -include $(wildcard $(B)/lib/*/*.d $(B)/lib/*/*/*.d $(B)/lib/*/*/*/*.d)

@@ -24,3 +24,21 @@ $(B)/selftests/device/sysfs_test: | $(DOCUMENTED_FILES)
 
 device-tests: $(KERNEL_HEAP_TEST)
 $(B)/selftests/device/heap_test: | $(KERNEL_HEAP_TEST)
+
+CPP_CASES := $(addprefix $(B)/selftests/device/cpp-,static shared manual)
+
+$(B)/selftests/device/cpp-static: $(B)/lib/selftests/cpp/device.o $(B)/libbuddyarena.a
+	@mkdir -p $(@D)
+	$(LINK_CXX) $^
+
+# The guest runner finds the library as the loader would.
+$(B)/selftests/device/cpp-shared: $(B)/lib/selftests/cpp/device.o $(B)/libbuddyarena.so
+	@mkdir -p $(@D)
+	$(LINK_CXX) $^ -Wl,-rpath,$(abspath $(B))
+
+$(B)/selftests/device/cpp-manual: docs/library.md userlib/buddyarena.hpp $(B)/libbuddyarena.a
+	@mkdir -p $(@D)
+	sed -n '/^```cpp$$/,/^```$$/{/^```/d;p}' $< | \
+		$(filter-out -MMD -MP,$(COMPILE_CXX)) -x c++ - -x none $(B)/libbuddyarena.a -pthread -o $@
+
+$(B)/selftests/device/library_cpp_test: | $(if $(HAVE_CXX),$(CPP_CASES))
