@@ -38,6 +38,40 @@ leaves_a_named_block() {
 		same "run 3, the last" "$(examples/named)" && is_whole
 }
 
+# The input is many times the ring, and no multiple of it.
+passes_a_stream() {
+	load size=8M && head -c 200003 /dev/urandom >"$tmp/in" || return
+	examples/ring consume >"$tmp/out" &
+	examples/ring produce <"$tmp/in" && wait $! && cmp "$tmp/in" "$tmp/out" && is_whole
+}
+
+# A producer of an endless input, whose consumer dies, and the other way round.
+notices_a_death() {
+	load size=8M || return
+	examples/ring consume | head -c 100000 >/dev/null &
+	! examples/ring produce </dev/zero 2>"$tmp/out" && grep 'consumer has gone' "$tmp/out" && wait || return
+	examples/ring produce </dev/zero &
+	examples/ring consume 2>"$tmp/out" | { head -c 100000 && kill -KILL $! && cat; } >/dev/null
+	wait
+	grep 'producer has gone' "$tmp/out" && is_whole
+}
+
+# The contract gets the first quarter and the display the third. Half the arena needs it moved.
+runs_in_real_time() {
+	load size=8M && buddyctl create first 2M && buddyctl create gap 2M && buddyctl remove first &&
+		mkfifo "$tmp/lines" || return
+	examples/realtime >"$tmp/lines" 2>&1 &
+	{
+		read -r line && same running "$line" && ! grep 'VmLck:\s*0 ' "/proc/$!/status" &&
+			buddyctl remove gap && buddyctl create half 4M && read -r line && read -r line
+		kill $!
+		cat >"$tmp/out"
+	} <"$tmp/lines"
+	wait $! && same "the display goes on at offset 2097152" "$line" && ! grep dropped "$tmp/out" &&
+		grep -q '^captured [1-9][0-9]* frames; the heap has [1-9]' "$tmp/out" &&
+		buddyctl remove half && is_whole
+}
+
 says_what_is_missing() {
 	run 1 follow_move /dev/buddy_arena7 && grep -q 'is the module loaded' "$tmp/out"
 }
@@ -69,6 +103,14 @@ check "follow_move keeps its pointer and its text through a move" follows_a_move
 check "descriptors starts each descriptor and buffer on a cache line of its own" carves_descriptors
 check "contract is served while another client has the rest" keeps_a_contract
 check "named counts its runs in a block that outlives it" leaves_a_named_block
+check "ring passes a stream between two processes" passes_a_stream
+check "each side of the ring notices the other's death" notices_a_death
+if [ -x examples/realtime ]; then
+	check "realtime captures under a contract, and follows a move over epoll" runs_in_real_time
+else
+	skip "realtime captures under a contract, and follows a move over epoll" \
+		"there is no C++ compiler for this guest"
+fi
 check "an example says when there is no device" says_what_is_missing
 if grep -qsx 0x11e8 /sys/bus/pci/devices/*/device; then
 	check "edu does DMA before and after a move" dma_follows_a_move
