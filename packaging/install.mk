@@ -24,11 +24,18 @@ install-tools: tools
 	$(call install_data,$(LIBDIR),$(B)/libbuddyarena.a $(B)/$(LIB_SHARED))
 	ln -sf $(LIB_SHARED) '$(DESTDIR)$(LIBDIR)/$(LIB_SONAME)'
 	ln -sf $(LIB_SONAME) '$(DESTDIR)$(LIBDIR)/libbuddyarena.so'
-	$(call install_data,$(INCLUDEDIR),$(wildcard userlib/buddyarena*.h) uapi/buddy_arena.h)
+	$(call install_data,$(INCLUDEDIR),$(wildcard userlib/buddyarena*.h userlib/*.hpp) uapi/buddy_arena.h)
 	install -d '$(DESTDIR)$(LIBDIR)/pkgconfig'
 	printf '%s\n' 'prefix=$(PREFIX)' 'libdir=$(LIBDIR)' 'includedir=$(INCLUDEDIR)' \
 		'version=$(VERSION)' | sed 's/ /\\ /g' | cat - packaging/buddyarena.pc.in | \
 		install -m 644 /dev/stdin '$(DESTDIR)$(LIBDIR)/pkgconfig/buddyarena.pc'
+	install -d '$(DESTDIR)$(LIBDIR)/cmake/buddyarena'
+	include=$$(realpath -ms --relative-to='$(LIBDIR)' '$(INCLUDEDIR)') && \
+	for file in buddyarena-config.cmake buddyarena-config-version.cmake; do \
+		sed "s|@INCLUDEDIR_FROM_LIBDIR@|$$include|; s|@SONAME@|$(LIB_SONAME)|; s|@VERSION@|$(VERSION)|" \
+			packaging/cmake/$$file.in | \
+			install -m 644 /dev/stdin '$(DESTDIR)$(LIBDIR)/cmake/buddyarena/'$$file || exit; \
+	done
 	for page in $(MANUAL); do \
 		dir='$(DESTDIR)$(MANDIR)'/man$${page##*.} && install -d "$$dir" && \
 		if [ -L $$page ]; then cp -Pf $$page "$$dir"; else install -m 644 $$page "$$dir"; fi || exit; \

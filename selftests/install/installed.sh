@@ -53,6 +53,16 @@ build_client() {
 		readelf -d "$tmp/client" | grep -q 'NEEDED.*libbuddyarena'
 }
 
+# builds_with_cmake PREFIX EXAMPLES CC CXX: the installation is not where it was made for.
+builds_with_cmake() {
+	local out=$tmp/cmake-$3
+
+	CC=$3 CXX=$4 logged cmake -S "$2" -B "$out" "-DCMAKE_PREFIX_PATH=$root/$1" \
+		-DCMAKE_{C,CXX}_FLAGS='-Wall -Wextra -Wshadow -Werror' && logged cmake --build "$out" &&
+		ldd "$out/realtime" | grep -qF "$root/$1/" && ! ldd "$out/ring" | grep -q buddyarena &&
+		{ "$out/realtime" /dev/null 2>&1 || true; } | grep -qE 'no buddy arena|mlockall'
+}
+
 # replays MODULE BUDDYCTL LIBDIR
 replays() {
 	local trace=ffmpeg-buffers.rep requests

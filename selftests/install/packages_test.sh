@@ -44,6 +44,8 @@ check "the Python package imports" imports usr/lib/python3/dist-packages "$libdi
 check "DKMS builds the module against Debian's headers" dkms_builds
 check "another driver builds against the packaged header" driver_builds
 check "a program builds with pkg-config" build_client "$libdir"
+check "the packaged examples build with CMake" \
+	builds_with_cmake usr "$root/usr/share/doc/libbuddyarena-dev/examples" gcc g++
 check "the packaged module, tool and library run a trace" \
 	replays "$(find "$tmp/dkms" -path '*/module/buddy_arena.ko*')" usr/bin/buddyctl "$libdir"
 plan

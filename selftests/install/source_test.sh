@@ -8,7 +8,7 @@ if [[ ! -e .git ]]; then
 	echo "1..0 # SKIP this tree is not a git checkout"
 	exit
 fi
-scripts/deps package arm64 || exit
+scripts/deps package arm64 clang || exit
 prefix=opt/arena
 
 clone_make() {
@@ -45,6 +45,8 @@ check "the headers compile as C++" compiles g++ -x c++ -std=c++11
 check "CROSS_COMPILE is honoured, even after a native build" cross_installs
 rm -rf "$tmp/clone"
 check "a program builds with pkg-config" build_client "$prefix/lib"
+check "the examples build with CMake and gcc" builds_with_cmake "$prefix" userlib/examples gcc g++
+check "and with clang" builds_with_cmake "$prefix" userlib/examples clang clang++
 check "the installed module, tool and library run a trace" \
 	replays "$root/lib/modules/$release/updates/buddy_arena.ko" "$prefix/bin/buddyctl" "$prefix/lib"
 plan
