@@ -8,10 +8,10 @@
 #include "core/core.h"
 #include "kselftest_harness.h"
 
-#define SEEDS 12
-#define STEPS 1500
+#define SEEDS 24
+#define STEPS 1000
 #define SLOTS 48
-#define MOST_GRANULES 700
+#define MOST_GRANULES 10000 /* enough for three tiers */
 #define THREADS 4
 #define MEMORY_ALIGN 65536
 #define NOWHERE SIZE_MAX
@@ -230,11 +230,11 @@ TEST_F(policy, agrees_with_the_model)
 
 		model.ordered = !strcmp(variant->name, "address-ordered");
 		model.granule_bytes = 16 << seed % 3;
-		model.granules = 1 + random_below(&model.seed, MOST_GRANULES);
+		model.granules = 1 + random_below(&model.seed, MOST_GRANULES >> seed % 3 * 2);
 		model.start = from + -(uintptr_t)from % model.granule_bytes;
 		self->config.memory = from;
 		self->config.bytes =
-			model.start - from + model.granules * model.granule_bytes + seed;
+			model.start - from + model.granules * model.granule_bytes + seed % 16;
 		self->config.granule_bytes = model.granule_bytes;
 		ASSERT_EQ(0, buddyarena_heap_create(&self->config, &model.heap));
 
@@ -268,7 +268,7 @@ static void *churn(void *data)
 	struct object objects[8] = { 0 };
 	struct worker *worker = data;
 
-	for (int step = 0; step < 20 * STEPS; step++) {
+	for (int step = 0; step < 30 * STEPS; step++) {
 		struct object *slot = &objects[random_below(&worker->seed, ARRAY_SIZE(objects))];
 		size_t size = random_size(&worker->seed, 256);
 		size_t kept = size < slot->bytes ? size : slot->bytes;

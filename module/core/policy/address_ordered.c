@@ -260,17 +260,17 @@ static struct ba_range ordered_alloc_order(struct ba_arena *arena, u32 order)
 	return alloc_high_order(arena, order);
 }
 
-/* Words are found from @offset, so that they can be fetched while @order is still on its way. */
+/* In the lowest tier, @offset alone names the word, so fetching it need not wait for @order. */
 static void ordered_free_order(struct ba_arena *arena, u32 offset, u32 order)
 {
-	u32 granules = 1U << order, start = offset & -granules, unit = offset >> BA_WORD_ORDERS;
+	u32 granules = 1U << order, start = offset & -granules, unit = start >> BA_WORD_ORDERS;
 
 	arena->free_granules += granules;
 	if (ba_likely(order < BA_WORD_ORDERS))
 		ba_tiers_add_bits(free_set(arena), 0, offset, ba_run_bits(start, order));
 	else if (order < 2 * BA_WORD_ORDERS)
 		ba_tiers_add_bits(free_set(arena), 1, unit,
-				  ba_run_bits(start >> BA_WORD_ORDERS, order - BA_WORD_ORDERS));
+				  ba_run_bits(unit, order - BA_WORD_ORDERS));
 	else
 		ba_tiers_add(free_set(arena), ba_range(start, granules));
 }
