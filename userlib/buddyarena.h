@@ -108,8 +108,8 @@ struct buddyarena_event {
  * of other blocks can run inside that call, but its own block's callback cannot.
  *
  * A C++ exception from a callback counts as BUDDYARENA_REFUSE. It leaves the call that ran the
- * callback, and cancels that call's own requests. MOVE_DROPPED comes with the next dispatch. Do not
- * leave a callback by longjmp().
+ * callback, and cancels that call's own requests. MOVE_DROPPED comes with the next dispatch. This
+ * does not work on 32-bit ARM or with -static-libgcc, or for longjmp().
  */
 typedef int (*buddyarena_callback)(struct buddyarena *arena, const struct buddyarena_event *event,
 				   void *context);

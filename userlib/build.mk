@@ -17,7 +17,9 @@ if_accepted = $(shell $(CC) -Werror $(1) -E -x c /dev/null >/dev/null 2>&1 && ec
 RANGE_FLAGS := -fno-tree-slp-vectorize $(call if_accepted,-fno-tree-sra)
 
 # An exception from a callback passes through these; see client/unwind.h.
+ifeq ($(findstring eabi,$(shell $(CC) -dumpmachine 2>/dev/null)),)
 UNWINDING_SOURCES := userlib/client/alloc.c userlib/client/events.c
+endif
 
 # One set of objects serves both libraries. The core is not exported, so calls
 # within it need not go through the dynamic linker's tables.

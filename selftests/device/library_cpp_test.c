@@ -30,6 +30,10 @@ static int run_case(const char *program, const char *name)
 CASE(owners)
 CASE(other_calls)
 CASE(movers)
+CPP_TEST(the_program_in_the_manual_runs, "./cpp-manual", NULL)
+
+/* On 32-bit ARM, an exception cannot pass through the library. */
+#ifndef __ARM_EABI__
 CASE(exception_leaves_dispatch)
 CASE(exception_at_the_request)
 CASE(exception_after_the_move)
@@ -37,6 +41,6 @@ CASE(exception_after_the_move)
 /* It finds the unwinder in another way. */
 CPP_TEST(exception_leaves_the_shared_library, "./cpp-shared", "exception_at_the_request")
 
-CPP_TEST(the_program_in_the_manual_runs, "./cpp-manual", NULL)
+#endif
 
 TEST_HARNESS_MAIN
