@@ -193,6 +193,25 @@ TEST_F(pointers, an_object_grows_over_its_own_place)
 	EXPECT_STREQ("kept", memory);
 }
 
+/* The memory is not aligned, so this object starts at the very end of its block. */
+TEST(an_aligned_object_gives_its_whole_block_back)
+{
+	static _Alignas(BYTES) char larger[4 * BYTES];
+	struct buddyarena_heap *heap;
+	void *aligned;
+
+	ASSERT_EQ(0,
+		  buddyarena_heap_create(CONFIG(.memory = larger + 16, .bytes = 3 * BYTES), &heap));
+	aligned = buddyarena_heap_aligned_alloc(heap, BYTES, 1);
+	EXPECT_EQ((void *)(larger + BYTES), aligned);
+	EXPECT_EQ(16, buddyarena_heap_usable_size(heap, aligned));
+	EXPECT_EQ(-EINVAL, buddyarena_heap_release(heap, larger + 16));
+	EXPECT_NE(NULL, buddyarena_heap_malloc(heap, 1));
+	EXPECT_EQ(0, buddyarena_heap_release(heap, aligned));
+	EXPECT_EQ((void *)(larger + 16), buddyarena_heap_malloc(heap, 1));
+	buddyarena_heap_destroy(heap);
+}
+
 static _Atomic pid_t waiter;
 
 static void *allocate_one(void *heap)
