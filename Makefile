@@ -13,21 +13,22 @@ ifeq ($(origin CC),default)
 CC := $(CROSS_COMPILE)gcc
 endif
 ifeq ($(origin CXX),default)
-CXX := $(if $(findstring clang,$(CC)),$(subst clang,clang++,$(CC)),$(patsubst %cc,%c++,$(CC:%gcc=%g++)))
+CXX := $(subst clang,clang++,$(subst gcc,g++,$(patsubst cc,c++,$(CC))))
 endif
 ifeq ($(origin AR),default)
 AR := $(CROSS_COMPILE)ar
 endif
 PKG_CONFIG ?= pkg-config
 CFLAGS ?= -O2 -g
+CXXFLAGS ?= $(CFLAGS)
 # The tests set this to -Werror. A newer compiler's warning must not stop a user's build.
 WERROR ?=
 LANGUAGE_FLAGS := -std=gnu11 -D_GNU_SOURCE -Imodule -Iuapi -Iuserlib -Wall -Wextra
 COMPILE = $(CC) $(LANGUAGE_FLAGS) $(WERROR) -MMD -MP $(CPPFLAGS) $(CFLAGS)
 # Only an example and some tests are C++. They are left out if CC has no C++ compiler beside it.
-HAVE_CXX := $(shell command -v $(firstword $(CXX)))
+HAVE_CXX := $(and $(filter-out $(CC),$(CXX)),$(shell command -v $(firstword $(CXX))))
 COMPILE_CXX = $(CXX) -std=c++17 -Iuapi -Iuserlib -Wall -Wextra -Wshadow $(WERROR) -MMD -MP \
-	$(CPPFLAGS) $(CFLAGS) $(CXXFLAGS)
+	$(CPPFLAGS) $(CXXFLAGS)
 
 .DELETE_ON_ERROR:
 .PHONY: tools examples module modules modules_install packages demo

@@ -52,7 +52,7 @@ $(B)/lib/%.o: %.cpp
 	@mkdir -p $(@D)
 	$(COMPILE_CXX) -c -o $@ $<
 
-LINK_CXX = $(CXX) $(CFLAGS) $(CXXFLAGS) $(LDFLAGS) $(TEST_LDFLAGS) -pthread -o $@
+LINK_CXX = $(CXX) $(CXXFLAGS) $(LDFLAGS) $(TEST_LDFLAGS) -pthread -o $@
 
 $(CXX_EXAMPLES): $(B)/%: $(B)/lib/userlib/%.o $(B)/libbuddyarena.a
 	@mkdir -p $(@D)
