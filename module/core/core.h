@@ -148,11 +148,12 @@ static inline void ba_call_free(const struct ba_calls *calls, struct ba_arena *a
 /**
  * struct ba_order_calls - a buddy policy's calls by order, for an arena with no counters
  * @alloc: ba_alloc() of 2^@order granules, for an @order up to 31
- * @free: ba_free() of the block of @order that holds the granule at @offset
+ * @free: ba_free() of the block of @order that holds the granule at @offset. It returns 0, so
+ *	that a caller who has that to return can jump to it
  */
 struct ba_order_calls {
 	struct ba_range (*alloc)(struct ba_arena *arena, u32 order);
-	void (*free)(struct ba_arena *arena, u32 offset, u32 order);
+	int (*free)(struct ba_arena *arena, u32 offset, u32 order);
 };
 
 struct ba_order_calls ba_policy_order_calls(const struct ba_policy *policy);

@@ -40,7 +40,6 @@ CASE(exception_after_the_move)
 
 /* It finds the unwinder in another way. */
 CPP_TEST(exception_leaves_the_shared_library, "./cpp-shared", "exception_at_the_request")
-
 #endif
 
 TEST_HARNESS_MAIN

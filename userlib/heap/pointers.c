@@ -140,8 +140,7 @@ static ba_inline int release_object(struct buddyarena_heap *heap, void *pointer)
 	if (ba_unlikely(order == BA_NONE))
 		return -EINVAL;
 	heap->nr_objects--;
-	own->calls.free(heap->arena, offset, order);
-	return 0;
+	return own->calls.free(heap->arena, offset, order);
 }
 
 static ba_noinline int release_locked(struct buddyarena_heap *heap, void *pointer)

@@ -261,7 +261,7 @@ static struct ba_range ordered_alloc_order(struct ba_arena *arena, u32 order)
 }
 
 /* In the lowest tier, @offset alone names the word, so fetching it need not wait for @order. */
-static void ordered_free_order(struct ba_arena *arena, u32 offset, u32 order)
+static int ordered_free_order(struct ba_arena *arena, u32 offset, u32 order)
 {
 	u32 granules = 1U << order, start = offset & -granules, unit = start >> BA_WORD_ORDERS;
 
@@ -273,6 +273,7 @@ static void ordered_free_order(struct ba_arena *arena, u32 offset, u32 order)
 				  ba_run_bits(unit, order - BA_WORD_ORDERS));
 	else
 		ba_tiers_add(free_set(arena), ba_range(start, granules));
+	return 0;
 }
 
 static u32 ordered_largest(const struct ba_arena *arena)

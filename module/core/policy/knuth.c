@@ -84,10 +84,11 @@ static struct ba_range knuth_alloc_order(struct ba_arena *arena, u32 order)
 	return alloc(arena, order, false);
 }
 
-static void knuth_free_order(struct ba_arena *arena, u32 offset, u32 order)
+static int knuth_free_order(struct ba_arena *arena, u32 offset, u32 order)
 {
 	arena->free_granules += 1U << order;
 	release(arena, offset, order);
+	return 0;
 }
 
 static void knuth_free(struct ba_arena *arena, struct ba_range block)

@@ -100,9 +100,10 @@ static struct ba_range alloc_order(struct ba_arena *arena, u32 order)
 	return ba_alloc(arena, 1U << order, 0);
 }
 
-static void free_order(struct ba_arena *arena, u32 offset, u32 order)
+static int free_order(struct ba_arena *arena, u32 offset, u32 order)
 {
 	ba_free(arena, ba_block_around(offset, order));
+	return 0;
 }
 
 struct ba_order_calls ba_policy_order_calls(const struct ba_policy *policy)
