@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
 /* Many small requests that all wait for one deferred wipe. */
 #include <err.h>
-#include <fcntl.h>
 #include <sys/ioctl.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 #include "bench.h"
@@ -15,14 +15,17 @@
 static u64 burst_ns(int nr_clients)
 {
 	struct buddy_arena_alloc request = { .size = KIB(16), .flags = BUDDY_ARENA_ALLOC_ASYNC };
-	int owner = open(options.device, O_RDWR), clients[MANY_CLIENTS];
+	int owner = device_open(options.device), clients[MANY_CLIENTS];
 	int nr_requests = nr_clients * BUDDY_ARENA_MAX_PENDING;
 	struct buddy_arena_free all = { .flags = BUDDY_ARENA_FREE_DEFER };
 	struct buddy_arena_event event;
 	u64 ns;
 
-	/* This client is told addresses, so its block needs a wipe. */
+	/* Only a block that has been mapped needs a wipe. */
 	all.handle = device_alloc(owner, device_info(owner).arena_bytes, BUDDY_ARENA_PINNED).handle;
+	munmap(map_and_touch(owner, device_mmap_offset(owner, all.handle), page_bytes(),
+			     MAP_SHARED),
+	       page_bytes());
 	for (int i = 0; i < nr_clients; i++)
 		clients[i] = device_open(options.device);
 
