@@ -714,6 +714,9 @@ static __always_inline struct buddy_block *__buddy_handle_open(struct buddy_aren
 	block->align_order = align_order;
 	block->open = true;
 	block->written = written;
+	/* An unused entry has these already. With them, all 16 bits are stored without being read. */
+	block->mapped = false;
+	block->move_state = BUDDY_UNPLANNED;
 	return block;
 }
 
