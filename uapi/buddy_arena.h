@@ -100,6 +100,13 @@ struct buddy_arena_info {
 #define BUDDY_ARENA_ALLOC_HIGH (1U << 2)
 /* Align a block of a huge page or more to a huge page, if the arena has such a place. */
 #define BUDDY_ARENA_ALLOC_HUGE (1U << 3)
+/*
+ * The block needs no sync. Where devices do not see the CPU's caches, every mapping of it is
+ * write-combined, which makes reading slow and direct I/O impossible. If the CPU cannot map memory that
+ * way, the call fails with EOPNOTSUPP. A device that could not share the block without syncs is refused
+ * it. The kernel's log gives the reason in both cases.
+ */
+#define BUDDY_ARENA_ALLOC_COHERENT (1U << 4)
 
 /*
  * ALLOC allocates one block of zeros. If the process is stopped while the request waits, the kernel
@@ -294,6 +301,8 @@ struct buddy_arena_config {
 #define BUDDY_ARENA_ENTRY_BOUND (1U << 8) /* BUDDY_ARENA_IOC_BIND */
 #define BUDDY_ARENA_ENTRY_PUBLISHED (1U << 9) /* it has a public name */
 #define BUDDY_ARENA_ENTRY_SILENT (1U << 10) /* its owner was asked, and has not read its events */
+
+#define BUDDY_ARENA_ENTRY_COHERENT (1U << 11) /* it needs no sync */
 
 struct buddy_arena_entry {
 	__u64 offset;

@@ -117,6 +117,7 @@ typedef int (*buddyarena_callback)(struct buddyarena *arena, const struct buddya
 #define BUDDYARENA_NOWAIT (1U << 0) /* fail with EAGAIN rather than wait or move a block */
 #define BUDDYARENA_HIGH (1U << 2) /* use the top of the arena, under a tree policy */
 #define BUDDYARENA_HUGE (1U << 3) /* align to a huge page, if such a place is free */
+#define BUDDYARENA_COHERENT (1U << 4) /* needs no sync; uncached if devices do not see the caches */
 
 struct buddyarena_request {
 	uint64_t size; /* in bytes; the only field that must be set */

@@ -6,7 +6,7 @@
 
 #define ALLOC_FLAGS                                                                    \
 	(BUDDY_ARENA_ALLOC_NOWAIT | BUDDY_ARENA_ALLOC_ASYNC | BUDDY_ARENA_ALLOC_HIGH | \
-	 BUDDY_ARENA_ALLOC_HUGE)
+	 BUDDY_ARENA_ALLOC_HUGE | BUDDY_ARENA_ALLOC_COHERENT)
 
 inline int buddy_check_request(const struct buddy_arena *arena,
 			       const struct buddy_arena_alloc *args)
@@ -14,6 +14,10 @@ inline int buddy_check_request(const struct buddy_arena *arena,
 	u64 align = args->align_bytes;
 
 	if ((args->flags & ~ALLOC_FLAGS) || args->mobility > BUDDY_ARENA_AUTO)
+		return -EOPNOTSUPP;
+	/* Before the size, so that a request for nothing can find this out. */
+	if (unlikely(args->flags & BUDDY_ARENA_ALLOC_COHERENT) &&
+	    buddy_memory_check_coherent(&arena->memory))
 		return -EOPNOTSUPP;
 	if (!args->size || args->reserved0 || args->reserved1)
 		return -EINVAL;

@@ -123,6 +123,8 @@ static __always_inline int buddy_serve(struct buddy_client *client, const struct
 		return err;
 
 	block = buddy_block_create(arena, client, range, mobility, align_order, inner_offset);
+	if (unlikely(want->flags & BUDDY_ARENA_ALLOC_COHERENT))
+		buddy_block_set_coherent(block);
 	buddy_note_served(arena, want, block, args);
 	return 0;
 }

@@ -67,7 +67,9 @@ static struct dma_buf *alloc_buffer(struct buddy_client *client, u64 len, u32 fd
 	spin_lock(&arena->lock);
 	max_align = arena->tunables.heap_align_bytes;
 	if (arena->tunables.heap_huge)
-		request.flags = BUDDY_ARENA_ALLOC_HUGE;
+		request.flags |= BUDDY_ARENA_ALLOC_HUGE;
+	if (arena->tunables.heap_coherent)
+		request.flags |= BUDDY_ARENA_ALLOC_COHERENT;
 	spin_unlock(&arena->lock);
 	/* As CMA does: to the size's power of two, up to a limit. */
 	if (max_align && len)

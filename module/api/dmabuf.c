@@ -74,20 +74,17 @@ static int export_mmap(struct dma_buf *dmabuf, struct vm_area_struct *vma)
 
 static int export_vmap(struct dma_buf *dmabuf, struct iosys_map *map)
 {
-	struct buddy_sharing *sharing = sharing_of(dmabuf);
-	struct ba_range range;
-	int err = buddy_uses_anchor(sharing->arena, &sharing->uses, BUDDY_BY_VMAP, &range);
+	void *vaddr;
+	int err = buddy_export_vmap(dmabuf->priv, &vaddr);
 
 	if (!err)
-		iosys_map_set_vaddr(map, buddy_vaddr(&sharing->arena->memory, range.offset));
+		iosys_map_set_vaddr(map, vaddr);
 	return err;
 }
 
 static void export_vunmap(struct dma_buf *dmabuf, struct iosys_map *map)
 {
-	struct buddy_sharing *sharing = sharing_of(dmabuf);
-
-	buddy_uses_unanchor(sharing->arena, &sharing->uses, BUDDY_BY_VMAP);
+	buddy_export_vunmap(dmabuf->priv, map->vaddr);
 }
 
 static void export_release(struct dma_buf *dmabuf)

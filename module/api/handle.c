@@ -99,7 +99,9 @@ int buddy_sync(struct buddy_client *client, const struct buddy_arena_sync *args)
 
 	err = buddy_sharing_lock(sharing, &range);
 	if (!err) {
-		if (!buddy_bindings_sync(sharing, args->start, args->bytes, for_cpu))
+		if (sharing->uncached)
+			mb(); /* there is no cache, but write buffers; pairs with the device's accesses */
+		else if (!buddy_bindings_sync(sharing, args->start, args->bytes, for_cpu))
 			buddy_memory_sync(memory, buddy_bytes(range.offset) + args->start,
 					  args->bytes, DMA_BIDIRECTIONAL, for_cpu);
 		rt_mutex_unlock(&sharing->lock);

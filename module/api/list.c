@@ -61,6 +61,8 @@ static void describe(const struct buddy_block *block, struct buddy_arena_entry *
 		return;
 	}
 
+	if (block->coherent)
+		entry->flags |= BUDDY_ARENA_ENTRY_COHERENT;
 	if (block->pins)
 		entry->flags |= BUDDY_ARENA_ENTRY_PINS;
 	if (block->mobility == BUDDY_ARENA_ASK && block->open && owner->silent)

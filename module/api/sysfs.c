@@ -235,6 +235,13 @@ static int store_heap_align(struct buddy_arena *arena, const char *buf)
 	return err ?: buddy_set_heap_align(arena, bytes);
 }
 
+static int store_heap_coherent(struct buddy_arena *arena, const char *buf)
+{
+	int err = sysfs_streq(buf, "0") ? 0 : buddy_memory_check_coherent(&arena->memory);
+
+	return err ?: store_tunable(arena, buf, BUDDY_TUNABLE(heap_coherent), 0, 1);
+}
+
 static int store_lend_after(struct buddy_arena *arena, const char *buf)
 {
 	char word[BUDDY_ARENA_NAME_LEN];
@@ -253,6 +260,7 @@ static int store_lent(struct buddy_arena *arena, const char *buf)
 }
 
 NUMBER_RW(heap_align_bytes, arena->tunables.heap_align_bytes, store_heap_align(to_arena(dev), buf));
+NUMBER_RW(heap_coherent, arena->tunables.heap_coherent, store_heap_coherent(to_arena(dev), buf));
 NUMBER_RW(lend_after_ms, arena->tunables.lend_after_ms, store_lend_after(to_arena(dev), buf));
 NUMBER_RW(lent, arena->lent, store_lent(to_arena(dev), buf));
 
@@ -272,6 +280,7 @@ static struct attribute *arena_attrs[] = {
 	&dev_attr_heap_movable.attr,
 	&dev_attr_heap_align_bytes.attr,
 	&dev_attr_heap_huge.attr,
+	&dev_attr_heap_coherent.attr,
 	&dev_attr_lend_after_ms.attr,
 	&dev_attr_lent.attr,
 	&dev_attr_source.attr,

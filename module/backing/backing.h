@@ -151,9 +151,18 @@ static inline void buddy_memory_relocate(struct buddy_memory *memory, const stru
 const char *buddy_source_name(enum buddy_source source);
 void buddy_memory_sync(const struct buddy_memory *memory, u64 start, u64 bytes,
 		       enum dma_data_direction direction, bool for_cpu);
+int buddy_memory_check_coherent(const struct buddy_memory *memory);
+void *buddy_memory_vmap_uncached(const struct buddy_memory *memory, struct ba_range range);
+void buddy_memory_drop_lines(const struct buddy_memory *memory, struct ba_range range);
 void buddy_memory_wipe(const struct buddy_memory *memory, struct ba_range range);
 void buddy_memory_copy(const struct buddy_memory *memory, struct ba_range from, u32 to);
 bool buddy_memory_held(const struct buddy_memory *memory, struct ba_range range, bool mapped);
+
+/* Would a coherent block need a mapping that bypasses the caches, beside the kernel's cached one? */
+static inline bool buddy_needs_uncached(const struct buddy_memory *memory)
+{
+	return memory->needs_sync && buddy_has_pages(memory);
+}
 
 /* pages.c, cma.c and region.c */
 int buddy_pages_take(struct buddy_memory *memory, bool prefer_32_bits);

@@ -2,6 +2,8 @@
 /* Wiping, copying and syncing the arena's pages, and seeing who holds them. */
 #include <linux/dma-mapping.h>
 #include <linux/sched.h>
+#include <linux/slab.h>
+#include <linux/vmalloc.h>
 
 #include "backing/internal.h"
 
@@ -100,6 +102,60 @@ static void sync_pages(const struct buddy_memory *memory, u32 offset, u32 pages,
 {
 	buddy_memory_sync(memory, buddy_bytes(offset), buddy_bytes(pages), DMA_BIDIRECTIONAL,
 			  for_cpu);
+}
+
+/**
+ * buddy_memory_check_coherent() - can blocks of this memory do without syncs?
+ * @memory: the arena's
+ *
+ * Context: any.
+ * Return: 0, or -EOPNOTSUPP with the reason logged.
+ */
+int buddy_memory_check_coherent(const struct buddy_memory *memory)
+{
+	const char *reason = NULL;
+
+	if (!buddy_needs_uncached(memory))
+		return 0;
+
+	if (pgprot_val(pgprot_writecombine(PAGE_KERNEL)) == pgprot_val(PAGE_KERNEL))
+		reason = "this CPU's page tables cannot turn the caches off";
+	else if (IS_ENABLED(CONFIG_ARM) &&
+		 (!IS_ENABLED(CONFIG_CPU_V7) || IS_ENABLED(CONFIG_CPU_V6) ||
+		  IS_ENABLED(CONFIG_CPU_V6K)))
+		reason =
+			"before ARMv7 a page must not be mapped both cached and uncached, so use a no-map region";
+	if (!reason)
+		return 0;
+
+	dev_warn_ratelimited(
+		memory->dev,
+		"cannot give coherent blocks: devices do not see the caches, and %s; ordinary blocks work, with syncs\n",
+		reason);
+	return -EOPNOTSUPP;
+}
+
+/* A write-combined mapping for the kernel, to be ended with vunmap(). Returns NULL if memory is short. */
+void *buddy_memory_vmap_uncached(const struct buddy_memory *memory, struct ba_range range)
+{
+	struct page **pages = kvmalloc_array(range.granules, sizeof(*pages), GFP_KERNEL);
+	void *vaddr;
+	u32 i;
+
+	if (!pages)
+		return NULL;
+
+	for (i = 0; i < range.granules; i++)
+		pages[i] = buddy_page(memory, range.offset + i);
+	vaddr = vmap(pages, range.granules, VM_MAP, pgprot_writecombine(PAGE_KERNEL));
+	kvfree(pages);
+	return vaddr;
+}
+
+/* Take a range that has no dirty line out of the caches. Some CPUs look there even for uncached reads. */
+void buddy_memory_drop_lines(const struct buddy_memory *memory, struct ba_range range)
+{
+	sync_pages(memory, range.offset, range.granules, true);
 }
 
 static void zero_pages(const struct buddy_memory *memory, u32 offset, u32 pages)

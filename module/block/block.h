@@ -96,6 +96,8 @@ struct buddy_account {
 	struct buddy_line line;
 };
 
+#define BUDDY_MAX_PINS (BIT(30) - 1)
+
 /* A list of table entries. It links them by index, which takes half the room of a list_head. */
 struct buddy_chain {
 	u32 first;
@@ -121,6 +123,7 @@ struct buddy_chain {
  * @wiped: while WIPING or HELD, how many granules at its start are zero; under its wipe's lock
  * @pins: taken through this handle
  * @in_pieces: while WIPING or HELD, the map has it as aligned pieces and not as one block
+ * @coherent: BUDDY_ARENA_ALLOC_COHERENT
  * @state: enum buddy_state
  * @mobility: as in the uapi, or BUDDY_IN_CONTRACT
  * @align_order: kept through moves
@@ -158,10 +161,9 @@ struct buddy_block {
 		s32 result;
 		u32 wiped;
 	};
-	union {
-		u32 pins;
-		u32 in_pieces;
-	};
+	u32 pins : 30;
+	u32 in_pieces : 1;
+	u32 coherent : 1;
 	u32 state : 3;
 	u32 mobility : 2;
 	u32 align_order : 5;
@@ -272,6 +274,7 @@ struct buddy_tunables {
 	u64 heap_movable;
 	u64 heap_align_bytes;
 	u64 heap_huge;
+	u64 heap_coherent;
 };
 
 /* The files of stats/ in sysfs. */
@@ -509,6 +512,12 @@ static inline u64 buddy_phys(const struct buddy_client *client, u32 offset)
 	if (!client->sees_phys)
 		return BUDDY_ARENA_NO_PHYS;
 	return client->arena->memory.phys + buddy_bytes(offset);
+}
+
+/* For a block that has just been given its handle. */
+static inline void buddy_block_set_coherent(struct buddy_block *block)
+{
+	block->coherent = true;
 }
 
 /* The CPU or a device may write to it from now on, or the kernel may hold its pages. */

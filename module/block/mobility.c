@@ -78,7 +78,7 @@ int buddy_block_pin(struct buddy_arena *arena, struct buddy_block *entry, int pi
 {
 	if (pins < 0 && !entry->pins)
 		return -EALREADY;
-	if (pins > 0 && entry->pins == U32_MAX)
+	if (pins > 0 && entry->pins == BUDDY_MAX_PINS)
 		return -EOVERFLOW;
 	if (pins) {
 		entry->pins += pins;

@@ -84,6 +84,7 @@ struct buddy_block *buddy_block_wait(struct buddy_client *client, const struct b
 		arena, client, BUDDY_WAITING, want->mobility, want->core_flags & BA_ALIGN_MASK);
 
 	block->request = request;
+	block->coherent = !!(want->flags & BUDDY_ARENA_ALLOC_COHERENT);
 	resize(block, ba_round(buddy_policy(arena), want->granules));
 	client->nr_pending++;
 	arena->table.nr_waiting++;

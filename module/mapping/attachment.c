@@ -76,9 +76,11 @@ struct sg_table *buddy_attachment_map(struct buddy_export *export, u32 offset, s
 	err = buddy_device_map(&mapped->map, &sharing->arena->memory, range, dev, direction);
 	if (err) {
 		explain_unmappable(sharing->arena, range, dev, err);
-		kfree(mapped);
-		return ERR_PTR(err);
+		goto free_attachment;
 	}
+	err = buddy_device_check_coherent(sharing, dev, mapped->map.bounced);
+	if (err)
+		goto unmap;
 
 	rt_mutex_lock(&sharing->lock);
 	list_add_tail(&mapped->link, &sharing->attachments);
@@ -86,6 +88,12 @@ struct sg_table *buddy_attachment_map(struct buddy_export *export, u32 offset, s
 		sharing->synced_digest = digest_if_bounced(sharing, range);
 	rt_mutex_unlock(&sharing->lock);
 	return &mapped->map.sgt;
+
+unmap:
+	buddy_device_unmap(&mapped->map, false);
+free_attachment:
+	kfree(mapped);
+	return ERR_PTR(err);
 }
 
 void buddy_attachment_unmap(struct buddy_export *export, struct sg_table *sgt)
@@ -114,6 +122,11 @@ static void sync_block(struct buddy_export *export, struct ba_range range,
 	struct buddy_attachment *mapped;
 
 	lockdep_assert_held(&sharing->lock);
+	if (sharing->uncached) {
+		mb(); /* there is no cache, but write buffers; pairs with the device's accesses */
+		return;
+	}
+
 	list_for_each_entry(mapped, &sharing->attachments, link)
 		if (!caches_only || !mapped->map.bounced)
 			buddy_device_sync(&mapped->map, direction, for_cpu);

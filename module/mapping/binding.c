@@ -96,6 +96,7 @@ static int link_binding(struct buddy_client *client, struct buddy_binding *bindi
 	spin_unlock(&client->arena->lock);
 
 	err = err ?: check_device(dev, args->device);
+	err = err ?: buddy_device_check_coherent(sharing, dev, false);
 	err = err ?: buddy_device_map_whole(memory, range, dev, DMA_BIDIRECTIONAL, &binding->dma);
 	if (err)
 		return err;

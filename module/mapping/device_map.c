@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* Mapping part of the arena for somebody else's device, through the DMA API. */
 #include <linux/dma-direct.h>
+#include <linux/dma-map-ops.h>
 #include <linux/dma-mapping.h>
 #include <linux/iommu.h>
 
@@ -40,6 +41,44 @@ bool buddy_device_reaches(struct device *dev, phys_addr_t phys, u64 bytes)
 	last = phys_to_dma(dev, phys + bytes - 1);
 	return first != DMA_MAPPING_ERROR && last - first == bytes - 1 &&
 	       last <= min_not_zero(*dev->dma_mask, dev->bus_dma_limit);
+}
+
+/**
+ * buddy_device_check_coherent() - can a device share a block with no syncs, if that is promised?
+ * @sharing: the block's
+ * @dev: the device
+ * @bounced: it would see a copy of the block
+ *
+ * The arena's own device has decided whether mappings are cached, so @dev must agree with it.
+ *
+ * Context: any.
+ * Return: 0, or -EOPNOTSUPP with the reason logged.
+ */
+int buddy_device_check_coherent(const struct buddy_sharing *sharing, struct device *dev,
+				bool bounced)
+{
+	const struct buddy_arena *arena = sharing->arena;
+	const char *reason;
+
+	if (!sharing->coherent || !buddy_has_pages(&arena->memory))
+		return 0;
+
+	if (bounced)
+		reason = "it would get a bounce buffer; load the arena with a lower max_phys=";
+	else if (dev_is_dma_coherent(dev) != sharing->uncached)
+		return 0;
+	else if (sharing->uncached)
+		reason =
+			"it sees the caches, and the block's mappings bypass them; give the arena a device tree node with dma-coherent";
+	else
+		reason =
+			"it does not see the caches, and the block's mappings are cached; give the arena a device tree node with dma-noncoherent";
+
+	dev_warn_ratelimited(
+		arena->memory.dev,
+		"%s cannot give %s a coherent block: %s, or use an ordinary block with syncs (buddyctl run --cached)\n",
+		arena->node_name, dev_name(dev), reason);
+	return -EOPNOTSUPP;
 }
 
 static bool leads_to(struct device *dev, dma_addr_t dma, phys_addr_t phys)

@@ -2,6 +2,7 @@
 /* A dma-buf as one of the places through which its block can be mapped. */
 #include <linux/dma-buf.h>
 #include <linux/pid.h>
+#include <linux/vmalloc.h>
 
 #include "mapping/internal.h"
 
@@ -72,4 +73,40 @@ int buddy_export_mmap(struct buddy_export *export, struct vm_area_struct *vma)
 	vma->vm_private_data = &export->mappable;
 	vma->vm_ops = &export_vm_ops;
 	return 0;
+}
+
+/**
+ * buddy_export_vmap() - map a dma-buf for the kernel, and keep its block in place
+ * @export: the dma-buf
+ * @vaddr: gets the address, for buddy_export_vunmap()
+ *
+ * Context: may sleep.
+ * Return: 0 or -ENOMEM.
+ */
+int buddy_export_vmap(struct buddy_export *export, void **vaddr)
+{
+	struct buddy_sharing *sharing = export->mappable.sharing;
+	struct buddy_arena *arena = sharing->arena;
+	struct ba_range range;
+	int err = buddy_uses_anchor(arena, &sharing->uses, BUDDY_BY_VMAP, &range);
+
+	if (err)
+		return err;
+
+	range.granules = export->mappable.pages;
+	*vaddr = sharing->uncached ? buddy_memory_vmap_uncached(&arena->memory, range) :
+				     buddy_vaddr(&arena->memory, range.offset);
+	if (*vaddr)
+		return 0;
+	buddy_uses_unanchor(arena, &sharing->uses, BUDDY_BY_VMAP);
+	return -ENOMEM;
+}
+
+void buddy_export_vunmap(struct buddy_export *export, void *vaddr)
+{
+	struct buddy_sharing *sharing = export->mappable.sharing;
+
+	if (sharing->uncached)
+		vunmap(vaddr);
+	buddy_uses_unanchor(sharing->arena, &sharing->uses, BUDDY_BY_VMAP);
 }

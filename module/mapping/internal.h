@@ -57,6 +57,8 @@ struct buddy_device_map {
 	struct sg_table sgt;
 };
 
+int buddy_device_check_coherent(const struct buddy_sharing *sharing, struct device *dev,
+				bool bounced);
 bool buddy_device_reaches(struct device *dev, phys_addr_t phys, u64 bytes);
 int buddy_device_map_whole(const struct buddy_memory *memory, struct ba_range range,
 			   struct device *dev, enum dma_data_direction direction, dma_addr_t *dma);

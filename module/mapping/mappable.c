@@ -85,12 +85,12 @@ int buddy_mappable_prepare(const struct buddy_mappable *mappable, struct buddy_m
 	    READ_ONCE(mappable->revoked))
 		return -ENXIO;
 
-	/* Ordinary pages can be used for direct I/O, but cannot be mapped huge. */
+	/* Ordinary pages can be used for direct I/O, which is cached, but cannot be mapped huge. */
 	mapping->huge = buddy_maps_huge(memory, flags);
-	mapping->by_pfn = mapping->huge || buddy_by_pfn(memory);
+	mapping->by_pfn = mapping->huge || buddy_by_pfn(memory) || mappable->sharing->uncached;
 	if (flags & BUDDY_ARENA_MAP_UNCACHED)
 		mapping->prot = pgprot_noncached(mapping->prot);
-	else if (!buddy_has_pages(memory))
+	else if (!buddy_has_pages(memory) || mappable->sharing->uncached)
 		mapping->prot = pgprot_writecombine(mapping->prot);
 
 	if (mapping->by_pfn && mapping->locked)
@@ -273,6 +273,24 @@ vm_fault_t buddy_mappable_fault(struct vm_fault *vmf)
 	return err ? vmf_error(err) : VM_FAULT_NOPAGE;
 }
 
+/* Through the kernel's mapping, which is cached even if the program's is not. */
+static void copy_bytes(const struct buddy_sharing *sharing, u64 start, void *buffer, int bytes,
+		       bool write)
+{
+	const struct buddy_memory *memory = &sharing->arena->memory;
+	u64 page = start & ~(u64)(PAGE_SIZE - 1);
+	void *data = memory->vaddr + start;
+
+	if (sharing->uncached)
+		buddy_memory_sync(memory, page, PAGE_SIZE, DMA_BIDIRECTIONAL, true);
+	memcpy(write ? data : buffer, write ? buffer : data, bytes);
+	if (sharing->uncached) {
+		buddy_memory_sync(memory, page, PAGE_SIZE, DMA_BIDIRECTIONAL, false);
+		buddy_memory_sync(memory, page, PAGE_SIZE, DMA_BIDIRECTIONAL, true);
+	}
+	buddy_memory_drain(memory);
+}
+
 /**
  * buddy_mappable_peek() - let a debugger read or write a mapping by PFN
  * @vma: whose private data is a mappable
@@ -290,8 +308,8 @@ int buddy_mappable_peek(struct vm_area_struct *vma, unsigned long address, void 
 	struct buddy_mappable *mappable = vma->vm_private_data;
 	const struct buddy_memory *memory = &mappable->sharing->arena->memory;
 	pgoff_t page = vma->vm_pgoff - mappable->first + ((address - vma->vm_start) >> PAGE_SHIFT);
-	void *data;
 	u32 offset;
+	u64 start;
 	int err;
 
 	if (!(vma->vm_flags & VM_PFNMAP) || page >= mappable->pages ||
@@ -302,13 +320,12 @@ int buddy_mappable_peek(struct vm_area_struct *vma, unsigned long address, void 
 	if (err)
 		return err;
 
-	data = buddy_vaddr(memory, offset + page) + offset_in_page(address);
+	start = buddy_bytes(offset + page) + offset_in_page(address);
 	bytes = min_t(int, bytes, PAGE_SIZE - offset_in_page(address));
 	if (buddy_has_pages(memory) && PageHWPoison(buddy_page(memory, offset + page)))
 		bytes = -EHWPOISON;
 	else
-		memcpy(write ? data : buffer, write ? buffer : data, bytes);
-	buddy_memory_drain(memory);
+		copy_bytes(mappable->sharing, start, buffer, bytes, write);
 	rt_mutex_unlock(&mappable->sharing->fault_lock);
 	return bytes;
 }

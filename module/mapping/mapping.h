@@ -14,6 +14,10 @@
  *
  * An attachment maps the block for a driver that has imported one of its dma-bufs, and a binding maps it
  * for a device that userspace drives. Both keep the block in place, and syncs go through them.
+ *
+ * A coherent block needs no sync. Where devices do not see the caches, all its mappings bypass them. The
+ * kernel's own mapping of the arena stays cached, but only wipes, copies and debuggers use that, and each
+ * writes its lines back. So no dirty line can ever land on what a device or a program has written.
  */
 #ifndef BUDDY_ARENA_MAPPING_H
 #define BUDDY_ARENA_MAPPING_H
@@ -27,6 +31,8 @@
  * @uses: what block/ needs to know of them
  * @ref: the block has one, and so has each mmap offset. A dma-buf counts in @uses instead.
  * @arena: the block's
+ * @coherent: as the block
+ * @uncached: it is coherent only because its mappings bypass the caches
  * @fault_lock: held from finding where the block is until a page table has its pages
  * @mappers: the processes that map it, if it lies in a contract; under @fault_lock
  * @lock: guards the next five, and the right to sync the block's pages
@@ -46,6 +52,8 @@ struct buddy_sharing {
 	struct buddy_uses uses;
 	struct kref ref;
 	struct buddy_arena *arena;
+	bool coherent;
+	bool uncached;
 
 	struct rt_mutex fault_lock;
 	struct hlist_head mappers;
@@ -149,6 +157,8 @@ void buddy_export_init(struct buddy_export *export, struct buddy_sharing *sharin
 		       u32 map_flags);
 void buddy_export_open(struct buddy_export *export, struct dma_buf *dmabuf, bool heap_buffer);
 void buddy_export_close(struct buddy_export *export, struct dma_buf *dmabuf);
+int buddy_export_vmap(struct buddy_export *export, void **vaddr);
+void buddy_export_vunmap(struct buddy_export *export, void *vaddr);
 int buddy_export_mmap(struct buddy_export *export, struct vm_area_struct *vma);
 
 /* attachment.c */

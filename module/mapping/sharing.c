@@ -32,6 +32,9 @@ static struct buddy_sharing *find_sharing(struct buddy_client *client, u64 handl
 	entry = buddy_block_find(client, handle);
 	if (!IS_ERR(entry) && !entry->uses && *spare) {
 		buddy_uses_init(&(*spare)->uses, entry);
+		(*spare)->coherent = entry->coherent;
+		(*spare)->uncached =
+			entry->coherent && buddy_needs_uncached(&client->arena->memory);
 		*spare = NULL;
 	}
 	sharing = IS_ERR(entry) ? ERR_CAST(entry) : buddy_sharing_of(entry);
@@ -41,6 +44,17 @@ static struct buddy_sharing *find_sharing(struct buddy_client *client, u64 handl
 	}
 	spin_unlock(&client->arena->lock);
 	return sharing;
+}
+
+/* The block's last wipe has left clean lines. */
+static void drop_lines(struct buddy_sharing *sharing)
+{
+	struct ba_range range;
+
+	if (buddy_sharing_lock(sharing, &range))
+		return;
+	buddy_memory_drop_lines(&sharing->arena->memory, range);
+	rt_mutex_unlock(&sharing->lock);
 }
 
 /**
@@ -64,6 +78,8 @@ struct buddy_sharing *buddy_sharing_get(struct buddy_client *client, u64 handle)
 		return ERR_PTR(-ENOMEM);
 
 	sharing = find_sharing(client, handle, &spare);
+	if (!spare && sharing->uncached)
+		drop_lines(sharing);
 	kfree(spare);
 	return sharing;
 }

@@ -15,6 +15,7 @@ struct moving {
 	int mapper_prio;
 	bool mapped;
 	bool written;
+	bool uncached;
 	u64 start_ns;
 };
 
@@ -32,6 +33,7 @@ static bool begin_move(struct buddy_run *run, struct moving *moving)
 		moving->mapper_prio = READ_ONCE(block->owner->mapper_prio);
 		moving->mapped = block->mapped;
 		moving->written = block->written;
+		moving->uncached = block->coherent && buddy_needs_uncached(&arena->memory);
 	}
 	spin_unlock(&arena->lock);
 	return block;
@@ -108,7 +110,12 @@ static int carry_over(struct buddy_run *run, const struct ba_move *move, struct 
 		return -ECANCELED;
 	if (moving->mapped && buddy_memory_held(&run->arena->memory, from, false))
 		return -EBUSY;
-	return !moving->written || copy_block(run, move) ? 0 : -ECANCELED;
+	if (moving->written && !copy_block(run, move))
+		return -ECANCELED;
+	if (moving->uncached)
+		buddy_memory_drop_lines(&run->arena->memory,
+					(struct ba_range){ move->to, move->granules });
+	return 0;
 }
 
 static struct buddy_client *switch_block(struct buddy_run *run, struct buddy_block *block,

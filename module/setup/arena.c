@@ -91,9 +91,11 @@ struct buddy_arena *buddy_arena_create(const struct buddy_memory *memory,
 	struct buddy_arena *arena = make_arena(memory, setup);
 	int err = -ENOMEM;
 
-	if (arena)
-		err = buddy_set_heap_align(arena, setup->tunables.heap_align_bytes) ?:
-			      buddy_arena_make_tables(arena, setup);
+	if (arena) {
+		err = setup->tunables.heap_coherent ? buddy_memory_check_coherent(memory) : 0;
+		err = err ?: buddy_set_heap_align(arena, setup->tunables.heap_align_bytes);
+		err = err ?: buddy_arena_make_tables(arena, setup);
+	}
 	if (err == -ENOMEM)
 		pr_err("cannot set up the tables for %llu KiB: out of memory; try a lower max_blocks=\n",
 		       buddy_kib(memory->pages));

@@ -35,6 +35,7 @@ LIST_PARAM(lend_after_ms, "0", "Give CMA's memory back after this long idle; 0 k
 LIST_PARAM(heap_movable, "0", "Let heap buffers move again after a device has detached");
 LIST_PARAM(heap_align, "0", "Align heap buffers to their size, up to this; cma is 1M");
 LIST_PARAM(heap_huge, "0", "Align and map heap buffers for huge pages");
+LIST_PARAM(heap_coherent, "0", "Give heap buffers that need no sync");
 
 static bool expose_phys;
 module_param(expose_phys, bool, 0444);
@@ -112,7 +113,8 @@ int buddy_params_count(bool device_tree)
 		&name_list,   NULL,
 	};
 	static const struct list_param *const tuning[] = {
-		&lend_after_ms_list, &heap_movable_list, &heap_align_list, &heap_huge_list, NULL,
+		&lend_after_ms_list, &heap_movable_list,  &heap_align_list,
+		&heap_huge_list,     &heap_coherent_list, NULL,
 	};
 	unsigned int count = size_list.count ?: !device_tree;
 
@@ -166,8 +168,10 @@ static int read_tuning(unsigned int i, struct buddy_tunables *tunables)
 	tunables->lend_after_ms = ms;
 	if (buddy_parse_heap_align(value_of(&heap_align_list, i), &tunables->heap_align_bytes))
 		return reject(&heap_align_list, i, "0, cma, or a power of two such as 64K");
-	return read_switch(&heap_movable_list, i, &tunables->heap_movable) ?:
-		       read_switch(&heap_huge_list, i, &tunables->heap_huge);
+	if (read_switch(&heap_movable_list, i, &tunables->heap_movable) ||
+	    read_switch(&heap_huge_list, i, &tunables->heap_huge))
+		return -EINVAL;
+	return read_switch(&heap_coherent_list, i, &tunables->heap_coherent);
 }
 
 /* Start @setup for an arena of the device tree. With no size=, the tuning is meant for those. */

@@ -21,7 +21,8 @@ static int check_request(const struct buddyarena_request *request)
 
 	if (request->reserved0 || !reserved_is_zero(request->reserved1) || request->reserved2)
 		return -EINVAL;
-	if (request->flags & ~(BUDDYARENA_NOWAIT | BUDDYARENA_HIGH | BUDDYARENA_HUGE))
+	if (request->flags &
+	    ~(BUDDYARENA_NOWAIT | BUDDYARENA_HIGH | BUDDYARENA_HUGE | BUDDYARENA_COHERENT))
 		return -EOPNOTSUPP;
 	return request->name ? bac_copy_name(name, request->name) : 0;
 }

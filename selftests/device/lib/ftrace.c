@@ -100,3 +100,18 @@ long pages_returned_by_unload(__u64 phys, __u64 bytes)
 	}
 	return returned;
 }
+
+bool ftrace_record_argument(const char *function, int number)
+{
+	char text[128], event[64];
+
+	if (access(TRACING "/kprobe_events", F_OK))
+		return false;
+	snprintf(text, sizeof(text), TRACING "/events/kprobes/%s", function);
+	if (access(text, F_OK)) {
+		snprintf(text, sizeof(text), "p:%s %s value=$arg%d", function, function, number);
+		must(!write_text(TRACING "/kprobe_events", text));
+	}
+	snprintf(event, sizeof(event), "kprobes/%s", function);
+	return ftrace_record(event, "common_pid == %d", getpid());
+}

@@ -10,6 +10,8 @@ __attribute__((format(printf, 2, 3))) bool ftrace_record(const char *event, cons
 							 ...);
 /* The same for this process's calls of the kernel's functions, which may be a pattern. */
 bool ftrace_record_calls(const char *functions);
+/* The same for one function, with its argument of that number, from 1, as "value=". */
+bool ftrace_record_argument(const char *function, int number);
 void ftrace_forget(void);
 /* The lines so far, which last until the next call. */
 const char *ftrace_read(void);

@@ -24,7 +24,7 @@ static const struct section {
 	  "",
 	  { "high_below_bytes", "over_allocation_bytes", "ask_timeout_ms", "timeout_ms",
 	    "limit_bytes", "limit_handles", "limit_move_bytes", "lend_after_ms", "heap_movable",
-	    "heap_align_bytes", "heap_huge" } },
+	    "heap_align_bytes", "heap_huge", "heap_coherent" } },
 	{ "Requests", "stats/", { "requests",        "served",           "served_at_once",
 				  "served_by_split", "served_by_join",   "served_after_moves",
 				  "refused",         "refused_no_space", "refused_immovable",

@@ -116,7 +116,7 @@ class Arena:
     def alloc(self, size: SupportsIndex, *, align: int = 0, device: str | None = None,
               mobility: Mobility | str = Mobility.PINNED, callback: Callback | None = None,
               wait: bool = True, timeout: float | None = None, uncached: bool = False,
-              label: str | None = None) -> Block:
+              coherent: bool = False, label: str | None = None) -> Block:
         """Allocate a block of zeros. A refusal is an OSError that says why.
 
         align     bytes that the physical address is a multiple of; a page by default
@@ -125,6 +125,7 @@ class Arena:
         wait      False fails with BlockingIOError rather than wait or move a block
         timeout   seconds; the arena's timeout_ms by default
         uncached  in a no-map arena, in place of write-combined
+        coherent  it needs no sync; it is uncached if devices do not see the caches
         label     up to 31 bytes, which buddyarena_list() gives
         """
         if callback is not None and (not callable(callback)
@@ -133,7 +134,8 @@ class Arena:
         listener = Listener(self._client, callback)
         request = _c.Request(
             size=_c.unsigned("size", size, 64), align_bytes=_c.unsigned("align", align, 64),
-            flags=0 if wait else _c.NOWAIT, mobility=_MOBILITIES[Mobility(mobility)],
+            flags=(0 if wait else _c.NOWAIT) | (_c.COHERENT if coherent else 0),
+            mobility=_MOBILITIES[Mobility(mobility)],
             timeout_ms=_milliseconds(timeout), name=None if label is None else _c.text(label),
             callback=_events.DELIVER, context=listener.key)
         lease, block = self._client.lease(), None
@@ -141,6 +143,7 @@ class Arena:
             self._serve(request, lease.raw, listener)
             block = Block(self._client, lease, request.size,
                           _c.MAP_UNCACHED if uncached else 0, listener)
+            block._coherent = bool(coherent)
             while not listener.hand_over(block):
                 _events.dispatch(self._client, _WAIT_SECONDS)
             if device is not None:
@@ -154,10 +157,15 @@ class Arena:
             raise
 
     def array(self, shape: SupportsIndex | Iterable[SupportsIndex], dtype: DTypeLike = "uint32",
-              **options: Any) -> Array:
-        """Allocate a numpy array of zeros. The options are those of alloc()."""
+              *, cacheable: bool | None = None, **options: Any) -> Array:
+        """Allocate a numpy array of zeros. The options are those of alloc().
+
+        cacheable is PYNQ's word for the opposite of coherent.
+        """
         from ._array import Array, Layout
 
+        if cacheable is not None and options.setdefault("coherent", not cacheable) == cacheable:
+            raise ValueError("an array cannot be both cacheable and coherent, or neither")
         layout = Layout(shape, dtype)
         return Array._owning(self.alloc(layout.size, **options), layout)
 

@@ -76,6 +76,11 @@ class Array(numpy.ndarray[Any, numpy.dtype[Any]]):
         return owner
 
     @property
+    def coherent(self) -> bool:
+        """See Block.coherent."""
+        return self.block.coherent
+
+    @property
     def physical_address(self) -> int:
         """That of the first element. See Block.physical_address."""
         return self.block.physical_address + self._start()

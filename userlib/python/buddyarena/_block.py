@@ -50,6 +50,7 @@ class Block(mmap.mmap):
     _device: str | None
     # Whether Arena.array() made it, for the one array that may free it.
     _has_owner = False
+    _coherent = False
     # Holds the handle until free() is called.
     _live: list[int]
 
@@ -74,6 +75,11 @@ class Block(mmap.mmap):
 
     def __init__(self, *_: object) -> None:
         """Only __new__() can make an mmap."""
+
+    @property
+    def coherent(self) -> bool:
+        """Whether it was allocated with coherent=True, and so needs no sync."""
+        return self._coherent
 
     @property
     def closed(self) -> bool:  # type: ignore[override]

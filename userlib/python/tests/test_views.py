@@ -1,15 +1,17 @@
 # SPDX-License-Identifier: MIT
 """Whatever numpy makes of an Array is what it makes of a plain one. run.py runs these."""
 import copy
+import ctypes
 import pickle
 import warnings
 
 import numpy
 from numpy.lib.stride_tricks import as_strided
 
-from buddyarena import Array
+from buddyarena import Array, _c
 from support import PAGE, ArenaTest, by_pagemap, live_bytes
 
+ENTRY_COHERENT = 1 << 11
 VIEWS = [
     "x[:2]", "x[...]", "x.T", "x.view()", "x.view('u1')", "x.reshape(-1)", "x.ravel()",
     "x.squeeze()", "x.squeeze(0)", "numpy.squeeze(x)", "x[:, :1, :1].squeeze()",
@@ -34,6 +36,14 @@ def made(expression, x):
         warnings.simplefilter("error")
         return eval(expression, {"x": x, "numpy": numpy, "copy": copy, "pickle": pickle,
                                  "as_strided": as_strided})
+
+
+def first_blocks_flags(arena):
+    """From struct buddy_arena_entry, which the package has no other use for."""
+    entry = (ctypes.c_uint32 * 20)()
+    cursor = ctypes.c_uint64()
+    assert _c.library().buddyarena_list(arena._client._pointer, ctypes.byref(cursor), entry, 1) == 1
+    return entry[9]
 
 
 class Views(ArenaTest):
@@ -72,6 +82,14 @@ class Views(ArenaTest):
             self.assert_same(result, plain)
 
         self.pairs(RESULTS, check)
+
+    def test_pynqs_uncached_arrays_are_coherent_blocks(self):
+        for options, coherent in (({}, False), ({"coherent": True}, True),
+                                  ({"cacheable": False}, True), ({"cacheable": True}, False)):
+            with self.arena.array(4, **options) as array:
+                self.assertIs(array[1:].coherent, coherent)
+                self.assertEqual(first_blocks_flags(self.arena) & ENTRY_COHERENT != 0, coherent)
+        self.assertRaises(ValueError, self.arena.array, 4, cacheable=True, coherent=True)
 
     def test_the_allocated_array_still_frees_after_arithmetic_in_place(self):
         array = self.arena.array(4)
