@@ -38,6 +38,7 @@ COMPILE_CXX = $(CXX) -std=c++17 -Iuapi -Iuserlib -Wall -Wextra -Wshadow $(WERROR
 .DEFAULT_GOAL := $(if $(KERNEL_SRC),modules,tools)
 
 tools: ## build buddyctl and libbuddyarena in build/; needs no kernel
+run-library: ## build only what buddyctl run preloads, such as with another CC
 examples: ## build the library's examples in build/examples/
 
 module: ## build buddy_arena.ko against KDIR (by default, the running kernel)
@@ -51,7 +52,7 @@ modules modules_install:
 	$(MAKE) -C '$(KDIR)' M='$(CURDIR)' $@
 
 install: ## install the tools, the module and its udev rule; honours PREFIX and DESTDIR
-install-tools: ## install only buddyctl, the library, its headers and the manual pages
+install-tools: ## install only buddyctl, the libraries, their headers and the manual pages
 install-python: ## install the Python package in PYTHONDIR
 
 packages: ## build the Debian packages in build/packages/
@@ -89,10 +90,10 @@ help: ## list these targets
 	@sed -n 's/^\([a-z_-]*\):.*## \(.*\)/\1|\2/p' Makefile | \
 		awk -F'|' '{ printf "make %-15s %s\n", $$1, $$2 }'
 
--include userlib/build.mk tools/buddyctl/build.mk selftests/build.mk bench/build.mk
+-include userlib/build.mk userlib/run/build.mk tools/buddyctl/build.mk selftests/build.mk bench/build.mk
 include packaging/install.mk
 
 # What another compiler built is stale.
-$(LIB_OBJECTS) $(BUDDYCTL_OBJS): $(B)/compiler
+$(LIB_OBJECTS) $(RUN_OBJECTS) $(BUDDYCTL_OBJS): $(B)/compiler
 $(B)/compiler: FORCE
 	@mkdir -p $(@D) && echo '$(CC)' | cmp -s - $@ || echo '$(CC)' >$@
