@@ -222,6 +222,9 @@ completes() {
 }
 check "a command is completed" completes replay rep
 check "an option is completed" completes '--max-live --max-block' size --max
+check "an option of run is completed" completes --cached run --device = d --ca
+check "the program of run is completed" completes sha256sum run --max-buffers 4 -- sha256su
+check "its options are not taken for ours" completes '' run -- ls --ca
 check "a group is completed" completes root create --group roo
 
 names_are_quoted() {

@@ -19,11 +19,34 @@ _buddyctl_names() {
 		sed -n '/^  "named_blocks"/,$ s/^ *"name": "\([^\\]*\)",$/\1/p')
 }
 
+# Succeeds if the cursor is at or past the program of buddyctl run, and completes that as a command.
+_buddyctl_program() {
+	local i=2
+
+	while ((i < COMP_CWORD)); do
+		case ${COMP_WORDS[i]} in
+		--) ((i++)) && break ;;
+		--device | --max-buffers) if [[ ${COMP_WORDS[i + 1]} == = ]]; then ((i += 3)); else ((i += 2)); fi ;;
+		-*) ((i++)) ;;
+		*) break ;;
+		esac
+	done
+	((i <= COMP_CWORD)) && [[ ${COMP_WORDS[i]} != -* ]] || return
+	COMPREPLY=()
+	if declare -F _command_offset >/dev/null; then
+		_command_offset "$i"
+	elif ((i == COMP_CWORD)); then
+		mapfile -t COMPREPLY < <(compgen -c -- "${COMP_WORDS[i]}" | sort -u)
+	fi
+}
+
 _buddyctl() {
 	local word=${COMP_WORDS[COMP_CWORD]} before=${COMP_WORDS[COMP_CWORD - 1]} words='' help
 
 	if ((COMP_CWORD == 1)); then
 		words=$("$1" --help | awk '/^  [a-z]/ { print $1 }')
+	elif [[ ${COMP_WORDS[1]} == run ]] && _buddyctl_program; then
+		return
 	else
 		help=$("$1" "${COMP_WORDS[1]}" --help 2>/dev/null)
 		[[ $word != = ]] || word=
@@ -38,7 +61,7 @@ _buddyctl() {
 			mapfile -t COMPREPLY < <(compgen -g -- "$word")
 			return
 			;;
-		--offset | --length) ;;
+		--offset | --length | --max-buffers) ;;
 		*)
 			if [[ $word == -* ]]; then
 				words=$(grep -o '^  --[a-z-]*' <<<"$help")

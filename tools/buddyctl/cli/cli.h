@@ -38,6 +38,7 @@ struct options {
 	const char *count;
 	const char *group;
 	const char *from;
+	const char *max_buffers;
 	struct size_option arena;
 	struct size_option granule; /* holds the default if not given */
 	struct size_option high_below;
@@ -55,6 +56,8 @@ struct options {
 	bool without_failed;
 	bool json;
 	bool progress;
+	bool cached;
+	bool verbose;
 };
 
 /**
@@ -101,6 +104,7 @@ int status_command(const struct options *options);
 int top_command(const struct options *options);
 int record_command(const struct options *options);
 int latency_command(const struct options *options);
+int run_command(const struct options *options);
 int create_command(const struct options *options);
 int write_command(const struct options *options);
 int read_command(const struct options *options);

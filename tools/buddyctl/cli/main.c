@@ -32,6 +32,8 @@ static const struct command commands[] = {
 	{ "latency", "[-- COMMAND...]",
 	  "Show how long a live arena's requests, frees and moves take",
 	  "device seconds buffer json", 0, INT_MAX, latency_command },
+	{ "run", "-- PROGRAM...", "Run an unmodified V4L2 program with its buffers in an arena",
+	  "device max-buffers cached verbose", 1, INT_MAX, run_command },
 	{ "create", "NAME SIZE", "Make a named block, which stays until it is removed",
 	  "device group from", 0, 2, create_command },
 	{ "write", "NAME", "Copy standard input into a named block", "device offset length", 1, 1,
@@ -72,16 +74,27 @@ void signals_release(void)
 		on_signal(held_signal);
 }
 
+static void do_nothing(int number UNUSED)
+{
+}
+
+/* exec() undoes a handler, so a program that we start gets each signal as we were given it. */
+static void catch_unless_ignored(int number, void (*handler)(int))
+{
+	struct sigaction action = { .sa_handler = handler }, old;
+
+	if (!sigaction(number, NULL, &old) && old.sa_handler != SIG_IGN)
+		sigaction(number, &action, NULL);
+}
+
 static void catch_signals(void)
 {
 	static const int fatal[] = { SIGHUP, SIGINT, SIGPIPE, SIGTERM };
-	struct sigaction action = { .sa_handler = on_signal }, old;
 
 	for (size_t i = 0; i < LENGTH(fatal); i++)
-		if (!sigaction(fatal[i], NULL, &old) && old.sa_handler != SIG_IGN)
-			sigaction(fatal[i], &action, NULL);
+		catch_unless_ignored(fatal[i], on_signal);
 	/* A file that is too large is a write error like any other. */
-	signal(SIGXFSZ, SIG_IGN);
+	catch_unless_ignored(SIGXFSZ, do_nothing);
 }
 
 static void at_exit(void)
@@ -97,7 +110,7 @@ static void at_exit(void)
 static void usage(FILE *file)
 {
 	fputs("usage: buddyctl COMMAND [OPTION]... [ARGUMENT]...\n"
-	      "Size, try and watch a buddy_arena, and keep named blocks in it.\n\n",
+	      "Size, try and watch a buddy_arena, run programs on it, and keep named blocks in it.\n\n",
 	      file);
 	for (size_t i = 0; i < LENGTH(commands); i++)
 		fprintf(file, "  %-9s %s\n", commands[i].name, commands[i].summary);

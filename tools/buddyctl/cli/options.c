@@ -54,6 +54,9 @@ static const struct option_row {
 	{ "from", "FILE", FIELD(from), "a block a line: NAME SIZE [group=GROUP] [arena=ARENA]" },
 	{ "offset", "SIZE", FIELD(offset), "where in the block to start (default 0)" },
 	{ "length", "SIZE", FIELD(length), "how many bytes (default all)" },
+	{ "max-buffers", "N", FIELD(max_buffers), "grant a V4L2 queue no more buffers than this" },
+	{ "cached", NULL, FIELD(cached), "cached buffers, synced when queued and dequeued" },
+	{ "verbose", NULL, FIELD(verbose), "say what was served and what was passed on" },
 	{ "progress", NULL, FIELD(progress), "show progress even when not on a terminal" },
 	{ "json", NULL, FIELD(json), "print the result as JSON" },
 };
@@ -162,6 +165,8 @@ static void check(struct options *options, const struct command *command)
 void options_parse(struct options *options, const struct command *command, int argc, char **argv)
 {
 	struct option known[LENGTH(rows) + 2] = { { "help", no_argument, NULL, 'h' } };
+	/* What follows a program's name is the program's, even without "--". */
+	const char *letters = strstr(command->arguments, "PROGRAM") ? "+:h" : ":h";
 	int count = 1, code;
 
 	for (size_t i = 0; i < LENGTH(rows); i++)
@@ -173,7 +178,7 @@ void options_parse(struct options *options, const struct command *command, int a
 			};
 
 	*options = (struct options){ .granule.bytes = DEFAULT_GRANULE_BYTES };
-	while ((code = getopt_long(argc, argv, ":h", known, NULL)) != -1) {
+	while ((code = getopt_long(argc, argv, letters, known, NULL)) != -1) {
 		if (code == 'h')
 			help(command);
 		if (code == ':')
