@@ -22,6 +22,7 @@ install: install-tools install-module install-config
 install-tools: tools
 	install -D -t '$(DESTDIR)$(BINDIR)' $(B)/buddyctl
 	$(call install_data,$(LIBDIR),$(B)/libbuddyarena.a $(B)/$(LIB_SHARED))
+	$(call install_data,$(LIBDIR)/buddy-arena,$(RUN_LIBRARY))
 	ln -sf $(LIB_SHARED) '$(DESTDIR)$(LIBDIR)/$(LIB_SONAME)'
 	ln -sf $(LIB_SONAME) '$(DESTDIR)$(LIBDIR)/libbuddyarena.so'
 	$(call install_data,$(INCLUDEDIR),$(wildcard userlib/buddyarena*.h userlib/*.hpp) uapi/buddy_arena.h)

@@ -37,6 +37,11 @@ runs_what_is_installed() {
 	((${#programs[@]} == 2)) && [[ -x $root${programs[0]} && -x $root${programs[1]} ]]
 }
 
+# finds_its_library BUDDYCTL: with no arena here, that is as far as run can get.
+finds_its_library() {
+	! logged "$root/$1" run --device /dev/null -- true && grep -q 'not a buddy_arena' "$tmp/last.err"
+}
+
 # imports PYTHONDIR LIBDIR
 imports() {
 	LD_LIBRARY_PATH=$root/$2 PYTHONPATH=$root/$1 logged python3 -B -c 'import buddyarena' &&

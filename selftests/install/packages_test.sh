@@ -38,6 +38,7 @@ check "the packages unpack" unpack
 check "they have every part" installed usr/bin/buddyctl "$libdir"/libbuddyarena.{a,so,so.1} \
 	usr/share/{bash-completion/completions/buddyctl,doc/'*'/examples/buddy-arena.conf} \
 	usr/share/man/{man1/buddyctl.1,man3/buddyarena_alloc.3,man4/buddy_arena.4}.gz
+check "buddyctl run finds its library" finds_its_library usr/bin/buddyctl
 check "nothing loads the module" loads_nothing
 check "the rules and the unit run what is installed" runs_what_is_installed
 check "the Python package imports" imports usr/lib/python3/dist-packages "$libdir"

@@ -36,6 +36,7 @@ check "make install" clone_make install "KDIR=$headers" "DESTDIR=$root" "PREFIX=
 check "every part is under PREFIX" installed "$prefix"/{bin/buddyctl,lib/libbuddyarena.{a,so,so.1}} \
 	"$prefix"/{include/buddy{,_}arena.h,lib/udev/rules.d/'*',share/bash-completion/completions/buddyctl} \
 	"$prefix"/share/man/{man1/buddyctl.1,man3/buddyarena_alloc.3,man4/buddy_arena.4}
+check "buddyctl run finds its library" finds_its_library "$prefix/bin/buddyctl"
 check "nothing loads the module" loads_nothing
 check "the rules and the unit run what is installed" runs_what_is_installed
 check "make install-python" clone_make install-python "DESTDIR=$root" PYTHONDIR=/python

@@ -21,9 +21,31 @@ foreign_libraries() {
 	done
 }
 
+# An x86 guest also runs programs for musl, and for 32-bit glibc. Each gets its C library, and the
+# second its own build of what buddyctl run preloads. Fails for any other program.
+add_other_libc() {
+	local dir
+
+	case $(readelf -l "$1" 2>/dev/null) in
+	*/ld-musl-x86_64.so.1*) install -D -t "$root/lib" /lib/ld-musl-x86_64.so.1 ;;
+	*/ld-linux.so.2*)
+		[[ ! -e $root/lib/ld-linux.so.2 ]] || return 0
+		"$TOP/scripts/deps" i386 || exit 125
+		install -D -t "$root/lib/i386-linux-gnu" \
+			/usr/i686-linux-gnu/lib/lib{c.so.6,m.so.6,dl.so.2,pthread.so.0,rt.so.1,gcc_s.so.1}
+		install -t "$root/lib" /usr/i686-linux-gnu/lib/ld-linux.so.2
+		[[ $tools ]] || return 0
+		dir=$("$TOP/scripts/build-variant" i386 run-library) || die "the 32-bit library does not build"
+		install -D -t "$root/usr/lib32/buddy-arena" "$dir"/buddy-arena/*.so
+		;;
+	*) return 1 ;;
+	esac
+}
+
 add_libraries() {
 	local list=host_libraries name path target
 
+	[[ $arch != amd64 ]] || ! add_other_libc "$1" || return 0
 	[[ $arch == amd64 ]] || list=foreign_libraries
 	while read -r name path; do
 		[[ $path ]] || die "$1 needs $name, which cannot be found"
@@ -120,6 +142,7 @@ add_buddyctl() {
 
 	dir=$("$TOP/scripts/build-variant" "$arch" tools) || die "buddyctl does not build"
 	add_program "$dir/buddyctl"
+	install -D -t "$root/usr/lib/buddy-arena" "$dir"/buddy-arena/*.so
 }
 
 # Files keep their times, or Python would compile each module again in the guest.
