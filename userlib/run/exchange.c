@@ -57,11 +57,13 @@ static void disguise(const struct queue *queue, const struct buffer *buffer, str
 	head->flags &= ~V4L2_BUF_FLAG_MAPPED;
 	head->flags |= buffer->hints | (is_mapped(queue, head->index) ? V4L2_BUF_FLAG_MAPPED : 0);
 	if (!V4L2_TYPE_IS_MULTIPLANAR(head->type)) {
+		tail->length = buffer->planes[0].length;
 		tail->m.userptr = 0;
 		tail->m.offset = map_offset(queue, head->index, 0);
 		return;
 	}
 	for (unsigned int i = 0; i < buffer->nr_planes && i < tail->length; i++) {
+		tail->m.planes[i].length = buffer->planes[i].length;
 		tail->m.planes[i].m.userptr = 0;
 		tail->m.planes[i].m.mem_offset = map_offset(queue, head->index, i);
 	}
@@ -123,6 +125,20 @@ static bool begin(const struct file *file, const struct head *head, struct buffe
 	return buffer;
 }
 
+/*
+ * When a driver refuses an import, videobuf2 forgets its length, and from then on finds any payload
+ * of a single-planar output too long. A payload of 0 still passes, and stands for the whole buffer.
+ */
+static int give_import(int fd, unsigned int command, struct head *head, const struct tail *tail)
+{
+	struct sizes sizes;
+
+	if (head->type == V4L2_BUF_TYPE_VIDEO_OUTPUT && head->bytesused == tail->length &&
+	    !driver_sizes(fd, head->type, head->index, &sizes) && !sizes.lengths[0])
+		head->bytesused = 0;
+	return sys_ioctl(fd, command, head);
+}
+
 /* VIDIOC_QBUF and VIDIOC_PREPARE_BUF. The driver gets a copy, so that a failure changes nothing. */
 int give_buffer(int fd, const struct file *file, unsigned int command, void *argument)
 {
@@ -164,7 +180,7 @@ int give_buffer(int fd, const struct file *file, unsigned int command, void *arg
 
 	if (must_sync)
 		sync_planes(&buffer, DMA_BUF_SYNC_END);
-	error = sys_ioctl(fd, command, import);
+	error = give_import(fd, command, (void *)import, tail);
 	if (error)
 		return error;
 	if (plane_bytes)
