@@ -82,9 +82,12 @@ void batch_match(struct batch *batch, uint32_t first, uint32_t count)
 
 static bool move_to_queue(struct batch *batch, uint32_t first, uint32_t count)
 {
-	struct queue *queue = queue_find(batch->file, batch->kind.type);
+	struct queue *queue;
 
-	if (!queue && queue_mark(batch->fd, batch->file))
+	if (!queue_mark(batch->fd, batch->file))
+		return false;
+	queue = queue_find(batch->file, batch->kind.type);
+	if (!queue)
 		queue = queue_add(batch->fd, batch->file, &batch->kind);
 	if (!queue || !queue_extend(queue, first + count)) {
 		queue_unmark(batch->fd, batch->file);

@@ -118,9 +118,13 @@ const struct file *known_file(const struct file *file)
 /* Marks are used in turn, so that a child's old table does not take a new file for its own. */
 bool queue_mark(int fd, struct file *file)
 {
-	const struct file *known = known_file(file);
 	static unsigned int turn;
+	const struct file *known;
 
+	/* Another thread may have marked or unmarked it for its other queue. */
+	if (!file_identify(fd, file))
+		return false;
+	known = known_file(file);
 	if (known) {
 		*file = *known;
 		return true;
@@ -201,7 +205,7 @@ void queue_remove(struct queue *queue, uint32_t first, uint32_t count)
 
 void queue_unmark(int fd, struct file *file)
 {
-	if (file->mark && !known_file(file))
+	if (file->mark && file_identify(fd, file) && !known_file(file))
 		file_mark(fd, file, 0);
 }
 

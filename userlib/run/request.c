@@ -243,7 +243,8 @@ int create_buffers(int fd, struct file *file, struct v4l2_create_buffers *create
 		return sys_ioctl(fd, VIDIOC_CREATE_BUFS, create);
 	}
 	kind = kind_of(fd, type, state.capabilities, CREATE_FLAGS(create));
-	limit = min_u32(CREATE_MAX_BUFFERS(&state) ?: VIDEO_MAX_FRAME, settings()->max_buffers);
+	limit = min_u32(CREATE_MAX_BUFFERS(&state) ?: served + VIDEO_MAX_FRAME,
+			settings()->max_buffers);
 	if (!sizes_of_format(&create->format, &sizes))
 		return -EINVAL;
 	if (served >= limit)

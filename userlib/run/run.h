@@ -11,8 +11,8 @@
  * A queue belongs to an open file, which can have any number of descriptors. The library does not
  * follow them as they are duplicated. It marks the open file itself (file.c), and reads that mark
  * through whichever descriptor it is handed. When a marked descriptor is closed, it looks whether
- * the process has another, and lets the buffers go if not (closing.c). A child of fork() inherits the
- * table, and any other process that is given the file fetches the dma-bufs (adopt.c).
+ * the process has another, and lets the buffers go if not (closing.c). A child of fork() inherits
+ * the table, and any other process that is given the file fetches the dma-bufs (adopt.c).
  *
  * Calls go down this list:
  *
