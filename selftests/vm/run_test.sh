@@ -45,6 +45,8 @@ echo 'test -c /dev/buddy_arena0 && no-such-command' | guest shell --params size=
 wait
 guest load --params size=0 -- echo ran &
 guest warn "${faulty[@]}" --params warn=1 -- true
+guest meant "${faulty[@]}" --params warn=1 --warns-in faulty_init -- true &
+guest other "${faulty[@]}" --params warn=1 --warns-in faulty -- true
 wait
 guest hang "${faulty[@]}" --params '' --timeout 5 -- sleep 1000 &
 guest stay "${faulty[@]}" --params stay=1 -- true
@@ -57,6 +59,8 @@ check "with no command a shell reads the input, and memory fits the arena" ended
 check "a failed load says why" ended load 125 'buddy_arena: .*size'
 check "and does not run the command" test ! -s "$tmp/load.out"
 check "a kernel warning fails and shows the log" ended warn 125 'asked to warn'
+check "a warning that is meant does not" ended meant 0 ''
+check "one in another function still does" ended other 125 'asked to warn'
 check "a hang fails" ended hang 124 hung
 check "and so does silence" ended silent 124 'printed nothing'
 check "a failed unload fails" ended stay 125 'did not unload'
