@@ -10,3 +10,9 @@ $(CAMERA_PROGRAMS): $(B)/%: $(TEST_OBJ)/%.o $(call test_objects,selftests/device
 		$(B)/libbuddyarena.a
 	@mkdir -p $(@D)
 	$(LINK_TEST)
+
+# run_test with only the helpers that it needs, since some of the others are for glibc alone.
+$(B)/selftests/camera/run_test: $(TEST_OBJ)/selftests/device/run_test.o \
+		$(filter %/calls.o %/clean.o %/load.o %/stream.o %/support.o %/vivid.o,$(call test_objects,selftests/device/lib/*.c))
+	@mkdir -p $(@D)
+	$(CC) $(CFLAGS) $(LDFLAGS) -pthread -o $@ $^

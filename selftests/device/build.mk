@@ -42,3 +42,6 @@ $(B)/selftests/device/cpp-manual: docs/library.md userlib/buddyarena.hpp $(B)/li
 		$(filter-out -MMD -MP,$(COMPILE_CXX)) -x c++ - -x none $(B)/libbuddyarena.a -pthread -o $@
 
 $(B)/selftests/device/library_cpp_test: | $(if $(HAVE_CXX),$(CPP_CASES))
+
+# A static program cannot be given a library.
+$(B)/selftests/device/run_test: override TEST_LDFLAGS :=

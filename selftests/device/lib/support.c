@@ -60,7 +60,8 @@ bool readable(int fd, int timeout_ms)
 {
 	struct pollfd wanted = { .fd = fd, .events = POLLIN };
 
-	must(TEMP_FAILURE_RETRY(poll(&wanted, 1, timeout_ms)) >= 0);
+	while (poll(&wanted, 1, timeout_ms) < 0)
+		must(errno == EINTR);
 	return wanted.revents & POLLIN;
 }
 
