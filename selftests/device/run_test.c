@@ -249,8 +249,8 @@ TEST_F(run, output_keeps_its_payload)
 	struct stream output = open_planar("/dev/video44", V4L2_BUF_TYPE_VIDEO_OUTPUT_MPLANE);
 	__u32 used = FRAME;
 
-	ASSERT_EQ(1, stream_create(&output, 1, FRAME));
-	EXPECT_EQ(2, counted("served"));
+	ASSERT_EQ(2, stream_create(&output, 2, FRAME));
+	EXPECT_EQ(4, counted("served"));
 	ASSERT_EQ(0, stream_call(&output, VIDIOC_QUERYBUF, 0));
 	output.planes[0].bytesused = used + 1;
 	output.planes[1].bytesused = output.planes[1].length;
