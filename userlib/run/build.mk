@@ -6,11 +6,12 @@ RUN_OBJECTS := $(patsubst %.c,$(B)/run/%.o,$(wildcard userlib/run/*.c) userlib/c
 tools run-library: $(RUN_LIBRARY)
 
 # On a 64-bit machine, one build serves the programs of glibc and of musl. So it may name only what
-# both have, and fortified calls and the stack protector's guard are glibc's alone.
+# both have, and fortified calls, the stack protector's guard and what arm64's outlined atomics call
+# are glibc's alone.
 $(RUN_OBJECTS): $(B)/run/%.o: %.c
 	@mkdir -p $(@D)
 	$(COMPILE) -fPIC -fvisibility=hidden -ffunction-sections -pthread -Wp,-U_FORTIFY_SOURCE \
-		-fno-stack-protector -fno-sanitize=all -c -o $@ $<
+		-fno-stack-protector $(call if_accepted,-mno-outline-atomics) -fno-sanitize=all -c -o $@ $<
 
 # Of errors.c, only the words for a refusal stay.
 $(RUN_LIBRARY): $(RUN_OBJECTS)
