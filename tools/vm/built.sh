@@ -41,11 +41,20 @@ check_options() {
 	[[ -z $dropped ]] || die "the kernel's configuration dropped$dropped"
 }
 
+has_hook() {
+	[[ $1 == *CONFIG_DMA_CONTIGUOUS_HOOK=y* ]]
+}
+
 # build_kernel DIR NAME ARCH SOURCE OPTIONS
 build_kernel() {
 	local dir=$1 name=$2 arch=$3 source=$4 options=$5 obj=$1/obj image make
 
 	"$TOP/scripts/deps" kernel "$arch"
+	if has_hook "$options"; then
+		cp -al "$source" "$dir/source"
+		source=$dir/source
+		"$TOP/packaging/dma-hook/apply" "$source"
+	fi
 	make=(make -C "$source" "O=$obj" "-j$JOBS")
 	case $arch in
 	amd64) image=x86/boot/bzImage make+=(ARCH=x86 CROSS_COMPILE=) ;;
@@ -67,17 +76,18 @@ build_kernel() {
 	cp "$obj/arch/$image" "$dir/vmlinuz"
 	cp "$obj/System.map" "$dir/"
 	echo "$arch" >"$dir/arch"
-	rm -r "$obj"
+	rm -rf "$obj" "$dir/source"
 }
 
 # built_kernel NAME SOURCE_OPTION FRAGMENT...: a later fragment overrides an earlier one.
 built_kernel() {
-	local name=$1 fragments=("${@:3}") options source dir
+	local name=$1 fragments=("${@:3}") options source dir patch=
 
 	options=$(cd "$CONFIGS" && grep -h ^CONFIG_ "${fragments[@]/%/.config}" |
 		awk -F= '{ last[$1] = $0 } END { for (name in last) print last[name] }' | LC_ALL=C sort)
 	source=$("$TOP/tools/vm/kernel" "$2")
-	dir=$CACHE/$name-${source##*/source-}-$(digest "$options")
+	! has_hook "$options" || patch=$(cat "$TOP"/packaging/dma-hook/*)
+	dir=$CACHE/$name-${source##*/source-}-$(digest "$options$patch")
 	cached "$dir" build_kernel "$name" "$(kernel_arch "$name")" "$source" "$options"
 	echo "$dir"
 }
