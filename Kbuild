@@ -8,8 +8,8 @@ obj-$(CONFIG_BUDDY_ARENA) += buddy_arena.o
 buddy-folders := setup api move alloc reclaim mapping block backing
 
 buddy-setup := main.o of.o params.o arena.o
-buddy-api := batch.o dma_heap.o dmabuf.o file.o handle.o ioctl.o kernel_api.o list.o mmap.o names.o \
-	node.o setting.o sysfs.o
+buddy-api := batch.o dma_heap.o dma_hook.o dmabuf.o file.o handle.o ioctl.o kernel_api.o list.o \
+	mmap.o names.o node.o refusal.o setting.o sysfs.o
 buddy-move := ask.o copy.o plan.o thread.o
 buddy-alloc := alloc.o free.o line.o queue.o request.o restart.o serve.o tender.o
 buddy-reclaim := drain.o held.o lend.o wipe.o

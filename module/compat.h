@@ -181,6 +181,26 @@ static inline int buddy_page_mapcount(struct page *page)
 #endif
 }
 
+/* scripts/add-to-kernel --dma-hook adds it. */
+#ifdef CONFIG_DMA_CONTIGUOUS_HOOK
+#include <linux/dma-contiguous-hook.h>
+#else
+struct dma_contiguous_hook {
+	struct module *owner;
+	struct page *(*alloc)(struct device *dev, size_t size, gfp_t gfp);
+	bool (*free)(struct page *page);
+};
+
+static inline int dma_contiguous_hook_register(const struct dma_contiguous_hook *hook)
+{
+	return -EOPNOTSUPP;
+}
+
+static inline void dma_contiguous_hook_unregister(void)
+{
+}
+#endif
+
 static inline int buddy_alloc_contig_range(unsigned long start_pfn, unsigned long end_pfn)
 {
 #if !defined(CONFIG_CONTIG_ALLOC)

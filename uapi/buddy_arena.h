@@ -303,6 +303,7 @@ struct buddy_arena_config {
 #define BUDDY_ARENA_ENTRY_SILENT (1U << 10) /* its owner was asked, and has not read its events */
 
 #define BUDDY_ARENA_ENTRY_COHERENT (1U << 11) /* it needs no sync */
+#define BUDDY_ARENA_ENTRY_DEVICE (1U << 12) /* a driver's own buffer; name is the device's */
 
 struct buddy_arena_entry {
 	__u64 offset;

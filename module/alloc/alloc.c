@@ -44,7 +44,7 @@ static __always_inline void translate(const struct buddy_arena_alloc *args, stru
 
 /* A copy of its own in the ioctl saves an aligned request 3% of the whole call. */
 static __always_inline int alloc(struct buddy_client *client, struct buddy_arena_alloc *args,
-				 ktime_t *since, bool killable)
+				 ktime_t *since, enum buddy_wait how)
 {
 	struct buddy_arena *arena = client->arena;
 	struct buddy_want want __uninitialized;
@@ -58,7 +58,8 @@ static __always_inline int alloc(struct buddy_client *client, struct buddy_arena
 		return err;
 	translate(args, &want);
 	want.since = *since;
-	want.killable = killable;
+	want.wait = how;
+	want.device = client->device;
 
 	spin_lock(&arena->lock);
 	buddy_count(arena, BUDDY_STAT_REQUESTS, 1);
@@ -80,15 +81,15 @@ static __always_inline int alloc(struct buddy_client *client, struct buddy_arena
  * @client: whose it is
  * @args: not yet checked; gets the answer
  * @since: when its timeout began, or 0 for when it first has to wait
- * @killable: only a fatal signal ends a wait
+ * @how: what ends a wait
  *
  * Context: may sleep, but only if it finds no room. Takes the arena's lock.
  * Return: 0, or an error of the uapi.
  */
 int buddy_alloc(struct buddy_client *client, struct buddy_arena_alloc *args, ktime_t since,
-		bool killable)
+		enum buddy_wait how)
 {
-	return alloc(client, args, &since, killable);
+	return alloc(client, args, &since, how);
 }
 
 static __always_inline int write_answer(struct buddy_arena_alloc __user *uarg,
@@ -125,7 +126,7 @@ static noinline long alloc_any(struct buddy_client *client, struct buddy_arena_a
 
 	since = buddy_restart_since(&args);
 	restarted = since;
-	err = alloc(client, &args, &since, false);
+	err = alloc(client, &args, &since, BUDDY_WAIT_INTERRUPTIBLE);
 	if (err)
 		return buddy_restart_note(uarg, restarted, since, err);
 	return write_answer(uarg, &args) ? undo(client, args.handle) : 0;

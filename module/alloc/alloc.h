@@ -155,7 +155,7 @@ static inline bool buddy_request_use_retry(struct buddy_request *request)
 /* alloc.c */
 int buddy_check_request(const struct buddy_arena *arena, const struct buddy_arena_alloc *args);
 int buddy_alloc(struct buddy_client *client, struct buddy_arena_alloc *args, ktime_t since,
-		bool killable);
+		enum buddy_wait how);
 long buddy_alloc_ioctl(struct buddy_client *client, struct buddy_arena_alloc __user *uarg);
 
 /* restart.c */

@@ -26,9 +26,11 @@ static int await(struct buddy_request *request, struct buddy_arena_alloc *args)
 {
 	int err;
 
-	if (request->want.killable)
+	if (request->want.wait == BUDDY_WAIT_FREEZABLE)
 		err = wait_event_state(request->wait, is_done(request),
 				       (TASK_KILLABLE | TASK_FREEZABLE));
+	else if (request->want.wait == BUDDY_WAIT_KILLABLE)
+		err = wait_event_killable(request->wait, is_done(request));
 	else
 		err = wait_event_interruptible(request->wait, is_done(request));
 	if (err)

@@ -36,7 +36,7 @@ static int serve_all(struct buddy_client *client, struct buddy_arena_alloc *requ
 	}
 
 	for (i = 0; i < count && !err; i++) {
-		err = buddy_alloc(client, &requests[i], since, false);
+		err = buddy_alloc(client, &requests[i], since, BUDDY_WAIT_INTERRUPTIBLE);
 		if (!err) {
 			++*nr_served;
 			err = pin_member(client, &requests[i], pins_for(&requests[i]));

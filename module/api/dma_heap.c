@@ -14,49 +14,6 @@ bool buddy_is_heap_ioctl(unsigned int cmd)
 	return (cmd & ~IOCSIZE_MASK) == (DMA_HEAP_IOCTL_ALLOC & ~IOCSIZE_MASK);
 }
 
-static const char *cause_of(int err, bool rounded)
-{
-	switch (err) {
-	case -ENOSPC:
-		return rounded ?
-			       "too little is free; policy=tree-first-fit does not round, or use a larger size=" :
-			       "too little is free; use a larger size=, which buddyctl size can work out";
-	case -EBUSY:
-		return "the buffers between the gaps cannot move, and buddyctl status says why; try high_below= or a larger size=";
-	case -EDQUOT:
-		return "the user is over limit_bytes, limit_handles or limit_move_bytes";
-	case -ETIMEDOUT:
-		return "no room was made within timeout_ms";
-	case -ENFILE:
-		return "no handle is left, or too many requests are waiting; try a larger max_blocks=";
-	case -ERANGE:
-		return "it is outside the client's contract";
-	default:
-		return "the kernel is out of memory, or the lent arena could not be taken back";
-	}
-}
-
-/* The program sees only ENOMEM, so this is the one place that can tell its user why. */
-static void explain_refusal(struct buddy_arena *arena, u64 len, int err)
-{
-	u64 pages = DIV_ROUND_UP_ULL(len, PAGE_SIZE), rounded = pages;
-	u32 free, largest;
-
-	spin_lock(&arena->lock);
-	if (pages <= BUDDY_MAX_PAGES)
-		rounded = ba_round(buddy_policy(arena), pages);
-	free = ba_free_granules(arena->core->space);
-	largest = ba_largest_free(arena->core->space);
-	spin_unlock(&arena->lock);
-
-	dev_warn_ratelimited(
-		arena->memory.dev,
-		"%s refused %llu KiB for %*pE[%d] (%llu KiB after rounding): %llu KiB free, largest gap %llu KiB; %s\n",
-		arena->node_name, buddy_kib(pages), (int)strnlen(current->comm, TASK_COMM_LEN),
-		current->comm, task_tgid_nr(current), buddy_kib(rounded), buddy_kib(free),
-		buddy_kib(largest), cause_of(err, rounded > pages));
-}
-
 static struct dma_buf *alloc_buffer(struct buddy_client *client, u64 len, u32 fd_flags)
 {
 	struct buddy_arena_alloc request = { .size = len, .mobility = BUDDY_ARENA_AUTO };
@@ -76,13 +33,13 @@ static struct dma_buf *alloc_buffer(struct buddy_client *client, u64 len, u32 fd
 		request.align_bytes = len < max_align ? BIT_ULL(fls64(len - 1)) : max_align;
 
 	/* Programs written for heaps do not expect EINTR. */
-	dmabuf = buddy_alloc_dmabuf(client, &request, fd_flags, true);
+	dmabuf = buddy_alloc_dmabuf(client, &request, fd_flags, BUDDY_WAIT_FREEZABLE);
 	if (!IS_ERR(dmabuf))
 		return dmabuf;
 	if (dmabuf == ERR_PTR(-EINVAL) || dmabuf == ERR_PTR(-EOVERFLOW))
 		return ERR_PTR(-EINVAL);
 	if (!fatal_signal_pending(current))
-		explain_refusal(arena, len, PTR_ERR(dmabuf));
+		buddy_explain_refusal(client, len, PTR_ERR(dmabuf));
 	return ERR_PTR(-ENOMEM);
 }
 

@@ -176,15 +176,15 @@ struct dma_buf *buddy_export(struct buddy_client *client, u64 handle, u32 fd_fla
  * @client: who pays
  * @request: not ASYNC
  * @fd_flags: the dma-buf's access mode
- * @killable: only a fatal signal ends a wait for room
+ * @how: what ends a wait for room
  *
  * Context: may sleep.
  * Return: the dma-buf, or an error pointer as from buddy_alloc().
  */
 struct dma_buf *buddy_alloc_dmabuf(struct buddy_client *client, struct buddy_arena_alloc *request,
-				   u32 fd_flags, bool killable)
+				   u32 fd_flags, enum buddy_wait how)
 {
-	int err = buddy_alloc(client, request, 0, killable);
+	int err = buddy_alloc(client, request, 0, how);
 	struct dma_buf *dmabuf;
 
 	if (err)

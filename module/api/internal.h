@@ -9,7 +9,11 @@ extern const struct attribute_group *buddy_groups[];
 
 /* node.c */
 bool buddy_nodes_admit(void);
-int buddy_node_open_named(struct buddy_client *client, const char *name);
+int buddy_node_open(struct buddy_client *client, bool sees_phys,
+		    int (*suits)(const struct buddy_node *node, const void *key), const void *key);
+
+/* refusal.c */
+void buddy_explain_refusal(struct buddy_client *client, u64 len, int err);
 
 /* ioctl.c */
 long buddy_ioctl(struct file *file, unsigned int cmd, unsigned long arg);
@@ -33,7 +37,7 @@ int buddy_names_list(struct buddy_client *client, struct buddy_arena_list *args)
 /* dmabuf.c and dma_heap.c */
 struct dma_buf *buddy_export(struct buddy_client *client, u64 handle, u32 fd_flags);
 struct dma_buf *buddy_alloc_dmabuf(struct buddy_client *client, struct buddy_arena_alloc *request,
-				   u32 fd_flags, bool killable);
+				   u32 fd_flags, enum buddy_wait how);
 long buddy_give_dmabuf_fd(struct dma_buf *dmabuf, u32 fd_flags, s32 *fd, void __user *uarg,
 			  const void *args, size_t size);
 bool buddy_is_heap_ioctl(unsigned int cmd);

@@ -11,6 +11,11 @@ struct buddy_arena_user {
 	struct buddy_client client;
 };
 
+static int has_name(const struct buddy_node *node, const void *name)
+{
+	return !strcmp(node->arena->name, name) || !strcmp(node->arena->node_name, name);
+}
+
 /**
  * buddy_arena_get() - become a user of an arena
  * @name: its name= or its label in the device tree, or its node's name, such as "buddy_arena0"
@@ -24,7 +29,7 @@ struct buddy_arena_user {
 struct buddy_arena_user *buddy_arena_get(const char *name)
 {
 	struct buddy_arena_user *user = kzalloc(sizeof(*user), GFP_KERNEL_ACCOUNT);
-	int err = user ? buddy_node_open_named(&user->client, name) : -ENOMEM;
+	int err = user ? buddy_node_open(&user->client, false, has_name, name) : -ENOMEM;
 
 	if (!err)
 		return user;
@@ -66,7 +71,7 @@ struct dma_buf *buddy_arena_alloc_dmabuf(struct buddy_arena_user *user,
 	if ((args.flags & BUDDY_ARENA_ALLOC_ASYNC) || args.mobility == BUDDY_ARENA_ASK)
 		return ERR_PTR(-EINVAL);
 
-	dmabuf = buddy_alloc_dmabuf(&user->client, &args, fd_flags, false);
+	dmabuf = buddy_alloc_dmabuf(&user->client, &args, fd_flags, BUDDY_WAIT_INTERRUPTIBLE);
 	return dmabuf == ERR_PTR(-ERESTARTNOHAND) ? ERR_PTR(-EINTR) : dmabuf;
 }
 EXPORT_SYMBOL_GPL(buddy_arena_alloc_dmabuf);

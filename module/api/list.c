@@ -25,7 +25,8 @@ static void describe_sharing(const struct buddy_block *block, struct buddy_arena
 {
 	const struct buddy_sharing *sharing = buddy_sharing_of(block);
 
-	strscpy(entry->name, sharing->name, sizeof(entry->name));
+	if (*sharing->name)
+		strscpy(entry->name, sharing->name, sizeof(entry->name));
 	if (sharing->nr_exports)
 		entry->flags |= BUDDY_ARENA_ENTRY_EXPORTED;
 	if (sharing->uses.nr_attached)
@@ -61,6 +62,10 @@ static void describe(const struct buddy_block *block, struct buddy_arena_entry *
 		return;
 	}
 
+	if (*owner->device) {
+		entry->flags |= BUDDY_ARENA_ENTRY_DEVICE;
+		strscpy(entry->name, owner->device, sizeof(entry->name));
+	}
 	if (block->coherent)
 		entry->flags |= BUDDY_ARENA_ENTRY_COHERENT;
 	if (block->pins)

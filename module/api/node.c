@@ -19,11 +19,12 @@ bool buddy_nodes_admit(void)
 	return READ_ONCE(admitting);
 }
 
-void buddy_node_init(struct buddy_arena *arena)
+void buddy_node_init(struct buddy_arena *arena, const char *serve_devices)
 {
 	struct buddy_node *node = arena->parts.node;
 
 	node->arena = arena;
+	node->serve_devices = serve_devices ?: "";
 	INIT_LIST_HEAD(&node->link);
 	buddy_names_init(&node->names);
 }
@@ -67,20 +68,32 @@ bool buddy_node_unregister(struct buddy_arena *arena)
 	return registered;
 }
 
-/* Returns as buddy_client_open(), or -ENODEV if no arena and no node has that name. */
-int buddy_node_open_named(struct buddy_client *client, const char *name)
+/**
+ * buddy_node_open() - open a client of the arena that suits best
+ * @client: as for buddy_client_open()
+ * @sees_phys: the same
+ * @suits: says how well an arena does, or 0 if it does not. Of equals, the first is taken.
+ * @key: for @suits
+ *
+ * Context: may sleep. Takes arenas_lock.
+ * Return: as buddy_client_open(), or -ENODEV if none suits.
+ */
+int buddy_node_open(struct buddy_client *client, bool sees_phys,
+		    int (*suits)(const struct buddy_node *node, const void *key), const void *key)
 {
-	struct buddy_node *node;
-	int err = -ENODEV;
+	struct buddy_node *node, *best = NULL;
+	int most = 0, how_well, err = -ENODEV;
 
 	mutex_lock(&arenas_lock);
 	list_for_each_entry(node, &arenas, link) {
-		if (buddy_nodes_admit() &&
-		    (!strcmp(node->arena->name, name) || !strcmp(node->arena->node_name, name))) {
-			err = buddy_client_open(client, node->arena, current_cred(), false);
-			break;
+		how_well = suits(node, key);
+		if (how_well > most) {
+			most = how_well;
+			best = node;
 		}
 	}
+	if (best && buddy_nodes_admit())
+		err = buddy_client_open(client, best->arena, current_cred(), sees_phys);
 	mutex_unlock(&arenas_lock);
 	return err;
 }

@@ -55,16 +55,26 @@ NUMBER_RO(contracts, arena->nr_contracts);
 NUMBER_RO(contract_bytes, buddy_bytes(arena->contract_granules));
 NUMBER_RO(waiting_requests, arena->table.nr_waiting);
 
-/* Escaped, so that the file is one line whatever the name holds. */
+/* Escaped, so that the file is one line whatever the text holds. */
+static ssize_t show_text(char *buf, const char *text)
+{
+	int len = string_escape_str(text, buf, PAGE_SIZE - 2, ESCAPE_HEX | ESCAPE_NP, NULL);
+
+	len = min_t(int, len, PAGE_SIZE - 2);
+	return len + sysfs_emit_at(buf, len, "\n");
+}
+
 static ssize_t name_show(struct device *dev, struct device_attribute *attr, char *buf)
 {
-	char escaped[4 * BUDDY_ARENA_NAME_LEN];
-	int len = string_escape_str(to_arena(dev)->name, escaped, sizeof(escaped),
-				    ESCAPE_HEX | ESCAPE_NP, NULL);
-
-	return sysfs_emit(buf, "%.*s\n", len, escaped);
+	return show_text(buf, to_arena(dev)->name);
 }
 static DEVICE_ATTR_RO(name);
+
+static ssize_t serve_devices_show(struct device *dev, struct device_attribute *attr, char *buf)
+{
+	return show_text(buf, to_arena(dev)->parts.node->serve_devices);
+}
+static DEVICE_ATTR_RO(serve_devices);
 
 static ssize_t numa_node_show(struct device *dev, struct device_attribute *attr, char *buf)
 {
@@ -284,6 +294,7 @@ static struct attribute *arena_attrs[] = {
 	&dev_attr_lend_after_ms.attr,
 	&dev_attr_lent.attr,
 	&dev_attr_source.attr,
+	&dev_attr_serve_devices.attr,
 	&dev_attr_arena_bytes.attr,
 	&dev_attr_granule_bytes.attr,
 	&dev_attr_metadata_bytes.attr,

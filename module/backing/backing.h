@@ -35,6 +35,13 @@
 /* What is wiped or copied between two chances to do something else. */
 #define BUDDY_STEP_PAGES ((u32)DIV_ROUND_UP(SZ_256K, PAGE_SIZE))
 
+/* CMA aligns a buffer to its size's power of two, up to this order. */
+#ifdef CONFIG_CMA_ALIGNMENT
+#define BUDDY_CMA_ALIGN_ORDER CONFIG_CMA_ALIGNMENT
+#else
+#define BUDDY_CMA_ALIGN_ORDER 0
+#endif
+
 enum buddy_source {
 	BUDDY_FROM_PAGES, /* the page allocator */
 	BUDDY_FROM_CMA, /* the default CMA area */

@@ -7,12 +7,6 @@
 
 #include "backing/internal.h"
 
-#ifdef CONFIG_CMA_ALIGNMENT
-#define MAX_ALIGN_ORDER CONFIG_CMA_ALIGNMENT
-#else
-#define MAX_ALIGN_ORDER 0
-#endif
-
 /*
  * When CMA fails, the DMA API turns to the page allocator, and modules cannot ask which answered.
  * But CMA counts a reference to each page, and the page allocator only to the first.
@@ -136,7 +130,8 @@ int buddy_cma_reserve(struct buddy_memory *memory)
 	}
 
 	/* All that CMA promises of the next allocation too. */
-	memory->max_align = PAGE_SIZE << min_t(u32, order_base_2(memory->pages), MAX_ALIGN_ORDER);
+	memory->max_align = PAGE_SIZE
+			    << min_t(u32, order_base_2(memory->pages), BUDDY_CMA_ALIGN_ORDER);
 	memory->release = buddy_cma_give;
 	return 0;
 }

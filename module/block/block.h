@@ -17,7 +17,7 @@
  *
  * Locks, outermost first. Each is described where its folder defines it.
  *
- *   store_lock, in api/sysfs.c; arenas_lock, in api/kernel_api.c
+ *   store_lock, in api/sysfs.c; arenas_lock, in api/node.c; freeing_lock, in api/dma_hook.c
  *   arena->core_lock
  *   names.lock, arena->memory_lock, queue->lock
  *   mmap_lock, a dma-buf's reservation lock, a device's lock
@@ -213,6 +213,7 @@ struct buddy_client {
 	struct pid *pid;
 	struct kref ref;
 	u64 id;
+	char device[BUDDY_ARENA_NAME_LEN]; /* whose own buffer it stands for, or empty */
 	bool sees_phys;
 	bool silent; /* it let a move request lapse, and has not read its events since */
 
@@ -229,6 +230,13 @@ struct buddy_client {
 	struct eventfd_ctx *eventfd;
 };
 
+/* What ends a request's wait for room, besides its deadline. */
+enum buddy_wait {
+	BUDDY_WAIT_INTERRUPTIBLE, /* any signal */
+	BUDDY_WAIT_FREEZABLE, /* a fatal signal; the system can suspend meanwhile */
+	BUDDY_WAIT_KILLABLE, /* a fatal signal, for a caller that may hold locks */
+};
+
 /* A request that has been checked and put in the core's terms. */
 struct buddy_want {
 	u64 size;
@@ -240,7 +248,8 @@ struct buddy_want {
 	u32 flags;
 	u32 timeout_ms;
 	u8 mobility;
-	bool killable; /* only a fatal signal ends its wait */
+	u8 wait; /* enum buddy_wait */
+	const char *device; /* its client's */
 };
 
 /* The settings that can change only while the arena is empty. */
@@ -428,6 +437,7 @@ struct buddy_setup {
 	struct buddy_strategy strategy;
 	struct buddy_tunables tunables;
 	const char *name;
+	const char *serve_devices; /* as the parameter, or NULL */
 	u32 max_blocks; /* 0 for one a page */
 	bool expose_phys;
 };
@@ -620,6 +630,7 @@ static inline void buddy_plan_cancel(struct buddy_arena *arena)
 /* client.c */
 int buddy_client_open(struct buddy_client *client, struct buddy_arena *arena,
 		      const struct cred *cred, bool sees_phys);
+void buddy_client_set_device(struct buddy_client *client, const char *name);
 void buddy_client_end(struct buddy_client *client);
 void buddy_client_put(struct buddy_client *client);
 void buddy_client_note_mapper(struct buddy_client *client);

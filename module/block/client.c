@@ -48,6 +48,12 @@ int buddy_client_open(struct buddy_client *client, struct buddy_arena *arena,
 	return 0;
 }
 
+/* Before its first request. A long name is cut short. */
+void buddy_client_set_device(struct buddy_client *client, const char *name)
+{
+	strscpy(client->device, name, sizeof(client->device));
+}
+
 /* It has no handle left. Blocks that outlive their handles keep the structure. */
 void buddy_client_end(struct buddy_client *client)
 {

@@ -48,28 +48,32 @@ TRACE_EVENT(buddy_arena_alloc,
 	    TP_PROTO(const struct buddy_arena *arena, const struct buddy_block *block,
 		     const struct buddy_want *want),
 	    TP_ARGS(arena, block, want),
-	    BUDDY_TRACE_ENTRY(__field(u64, bytes)),
+	    BUDDY_TRACE_ENTRY(__field(u64, bytes) __array(char, device, BUDDY_ARENA_NAME_LEN)),
 	    TP_fast_assign(BUDDY_TRACE_ASSIGN(arena->index, arena->core->strategy.policy->name, 0,
 					      want->trace_start_ns);
 			   __entry->handle = block->handle;
 			   __entry->size = want->size;
 			   __entry->offset = buddy_bytes(block->range.offset);
-			   __entry->bytes = buddy_bytes(block->range.granules);),
-	    TP_printk(BUDDY_TRACE_FORMAT " bytes=%llu", __entry->arena, __entry->handle,
+			   __entry->bytes = buddy_bytes(block->range.granules);
+			   strscpy_pad(__entry->device, want->device, BUDDY_ARENA_NAME_LEN);),
+	    TP_printk(BUDDY_TRACE_FORMAT " bytes=%llu%s%s", __entry->arena, __entry->handle,
 		      __entry->size, __entry->offset, __entry->policy, __entry->result,
-		      __entry->latency_ns, __entry->bytes));
+		      __entry->latency_ns, __entry->bytes, __entry->device[0] ? " device=" : "",
+		      __entry->device));
 
 TRACE_EVENT(buddy_arena_refusal,
 	    TP_PROTO(const struct buddy_arena *arena, const struct buddy_want *want, int err),
 	    TP_ARGS(arena, want, err),
-	    BUDDY_TRACE_ENTRY(),
+	    BUDDY_TRACE_ENTRY(__array(char, device, BUDDY_ARENA_NAME_LEN)),
 	    TP_fast_assign(BUDDY_TRACE_ASSIGN(arena->index, arena->core->strategy.policy->name, err,
 					      want->trace_start_ns);
 			   __entry->handle = 0;
 			   __entry->size = want->size;
-			   __entry->offset = 0;),
-	    TP_printk(BUDDY_TRACE_FORMAT, __entry->arena, __entry->handle, __entry->size,
-		      __entry->offset, __entry->policy, __entry->result, __entry->latency_ns));
+			   __entry->offset = 0;
+			   strscpy_pad(__entry->device, want->device, BUDDY_ARENA_NAME_LEN);),
+	    TP_printk(BUDDY_TRACE_FORMAT "%s%s", __entry->arena, __entry->handle, __entry->size,
+		      __entry->offset, __entry->policy, __entry->result, __entry->latency_ns,
+		      __entry->device[0] ? " device=" : "", __entry->device));
 
 /* By value, because it comes after the wipe, when the entry may be another block already. */
 TRACE_EVENT(buddy_arena_free,

@@ -21,7 +21,7 @@ static void explain_unmappable(struct buddy_arena *arena, struct ba_range range,
 		dev_warn_ratelimited(arena->memory.dev,
 				     "%s cannot map a buffer for %s: that device cannot do DMA\n",
 				     arena->node_name, dev_name(dev));
-	else if (!buddy_device_reaches(dev, phys, buddy_bytes(range.granules)))
+	else if (!buddy_device_reaches(dev, *dev->dma_mask, phys, buddy_bytes(range.granules)))
 		dev_warn_ratelimited(
 			arena->memory.dev,
 			"%s cannot map %llu KiB at %pa for %s, which reaches only up to %#llx; load the arena with max_phys=%#llx, or give its region alloc-ranges\n",

@@ -20,6 +20,7 @@ static struct iommu_domain *translating_domain(struct device *dev)
 /**
  * buddy_device_reaches() - can a device reach a range with no bounce buffer?
  * @dev: the device
+ * @mask: its streaming or its coherent DMA mask
  * @phys: the range's start
  * @bytes: its length
  *
@@ -28,11 +29,11 @@ static struct iommu_domain *translating_domain(struct device *dev)
  * Context: any.
  * Return: whether an IOMMU, or else its mask and its bus, let it.
  */
-bool buddy_device_reaches(struct device *dev, phys_addr_t phys, u64 bytes)
+bool buddy_device_reaches(struct device *dev, u64 mask, phys_addr_t phys, u64 bytes)
 {
 	dma_addr_t first, last;
 
-	if (!dev->dma_mask)
+	if (!mask)
 		return false;
 	if (translating_domain(dev))
 		return true;
@@ -40,7 +41,7 @@ bool buddy_device_reaches(struct device *dev, phys_addr_t phys, u64 bytes)
 	first = phys_to_dma(dev, phys);
 	last = phys_to_dma(dev, phys + bytes - 1);
 	return first != DMA_MAPPING_ERROR && last - first == bytes - 1 &&
-	       last <= min_not_zero(*dev->dma_mask, dev->bus_dma_limit);
+	       last <= min_not_zero(mask, dev->bus_dma_limit);
 }
 
 /**
@@ -129,7 +130,7 @@ int buddy_device_map_whole(const struct buddy_memory *memory, struct ba_range ra
 	phys_addr_t phys = memory->phys + buddy_bytes(range.offset);
 	u64 bytes = buddy_bytes(range.granules);
 
-	if (!buddy_device_reaches(dev, phys, bytes))
+	if (!dev->dma_mask || !buddy_device_reaches(dev, *dev->dma_mask, phys, bytes))
 		return -EADDRNOTAVAIL;
 
 	/* With no IOMMU, dma_map_resource() would ignore the bus's offset. */

@@ -59,7 +59,6 @@ struct buddy_device_map {
 
 int buddy_device_check_coherent(const struct buddy_sharing *sharing, struct device *dev,
 				bool bounced);
-bool buddy_device_reaches(struct device *dev, phys_addr_t phys, u64 bytes);
 int buddy_device_map_whole(const struct buddy_memory *memory, struct ba_range range,
 			   struct device *dev, enum dma_data_direction direction, dma_addr_t *dma);
 void buddy_device_unmap_whole(struct device *dev, dma_addr_t dma, u64 bytes,

@@ -168,6 +168,9 @@ void buddy_attachment_unmap(struct buddy_export *export, struct sg_table *sgt);
 int buddy_export_begin_cpu_access(struct buddy_export *export, enum dma_data_direction direction);
 int buddy_export_end_cpu_access(struct buddy_export *export, enum dma_data_direction direction);
 
+/* device_map.c */
+bool buddy_device_reaches(struct device *dev, u64 mask, phys_addr_t phys, u64 bytes);
+
 /* binding.c */
 int buddy_bindings_init(void);
 void buddy_bindings_exit(void);

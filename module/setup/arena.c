@@ -63,7 +63,7 @@ static struct buddy_arena *make_arena(const struct buddy_memory *memory,
 	buddy_arena_init(&whole->arena, memory, setup, &parts, destroy_arena);
 	buddy_reclaim_init(&whole->arena);
 	buddy_queue_init(&whole->arena);
-	buddy_node_init(&whole->arena);
+	buddy_node_init(&whole->arena, setup->serve_devices);
 	return &whole->arena;
 }
 
@@ -77,10 +77,17 @@ static void announce(const struct buddy_memory *memory, const struct buddy_strat
 		 strategy->policy->name, strategy->defrag);
 }
 
+/* Returns 0 if the settings can work with memory from @source, or else logs why not. */
+int buddy_setup_check(const struct buddy_setup *setup, enum buddy_source source)
+{
+	return buddy_lend_check(source, setup->tunables.lend_after_ms) ?:
+		       buddy_dma_hook_check(source, setup->serve_devices);
+}
+
 /**
  * buddy_arena_create() - make an arena, with no device node yet
  * @memory: which this takes over, even if it fails
- * @setup: whose strategy and lend_after_ms have been checked
+ * @setup: which has passed buddy_strategy_check() and buddy_setup_check()
  *
  * Context: may sleep.
  * Return: the arena, for buddy_arena_remove(), or an error pointer whose reason has been logged.

@@ -27,7 +27,7 @@ static int add_arena(unsigned int i)
 
 	if (buddy_params_setup(i, &setup) || buddy_strategy_check(&setup.strategy) ||
 	    buddy_params_memory(i, &memory, &prefer_32_bits) ||
-	    buddy_lend_check(memory.source, setup.tunables.lend_after_ms))
+	    buddy_setup_check(&setup, memory.source))
 		return -EINVAL;
 
 	pdev = platform_device_register_full(&info);
@@ -101,6 +101,8 @@ static int __init buddy_init(void)
 		goto unregister_driver;
 
 	buddy_nodes_admit_clients();
+	if (buddy_params_serve_devices())
+		buddy_dma_hook_register();
 	return 0;
 
 unregister_driver:
@@ -114,6 +116,7 @@ module_init(buddy_init);
 
 static void __exit buddy_exit(void)
 {
+	buddy_dma_hook_unregister();
 	buddy_of_unregister();
 	remove_arenas();
 	buddy_bindings_exit();

@@ -183,8 +183,7 @@ int buddy_of_check_params(void)
 	for_each_matching_node(node, buddy_of_match) {
 		region = of_parse_phandle(node, "memory-region", 0);
 		if (!err && region && of_device_is_available(node))
-			err = buddy_lend_check(buddy_region_source(region),
-					       setup.tunables.lend_after_ms);
+			err = buddy_setup_check(&setup, buddy_region_source(region));
 		of_node_put(region);
 	}
 	return err;

@@ -36,6 +36,8 @@ LIST_PARAM(heap_movable, "0", "Let heap buffers move again after a device has de
 LIST_PARAM(heap_align, "0", "Align heap buffers to their size, up to this; cma is 1M");
 LIST_PARAM(heap_huge, "0", "Align and map heap buffers for huge pages");
 LIST_PARAM(heap_coherent, "0", "Give heap buffers that need no sync");
+LIST_PARAM(serve_devices, "",
+	   "Devices or drivers whose own DMA buffers to serve, joined by +, or all");
 
 static bool expose_phys;
 module_param(expose_phys, bool, 0444);
@@ -113,8 +115,13 @@ int buddy_params_count(bool device_tree)
 		&name_list,   NULL,
 	};
 	static const struct list_param *const tuning[] = {
-		&lend_after_ms_list, &heap_movable_list,  &heap_align_list,
-		&heap_huge_list,     &heap_coherent_list, NULL,
+		&lend_after_ms_list,
+		&heap_movable_list,
+		&heap_align_list,
+		&heap_huge_list,
+		&heap_coherent_list,
+		&serve_devices_list,
+		NULL,
 	};
 	unsigned int count = size_list.count ?: !device_tree;
 
@@ -159,10 +166,14 @@ static int read_switch(const struct list_param *list, unsigned int i, u64 *value
 	return 0;
 }
 
-static int read_tuning(unsigned int i, struct buddy_tunables *tunables)
+static int read_tuning(unsigned int i, struct buddy_setup *setup)
 {
+	struct buddy_tunables *tunables = &setup->tunables;
 	u32 ms;
 
+	/* Like a name, it is not repeated for the arenas beyond its list. */
+	if (i < serve_devices_list.count)
+		setup->serve_devices = serve_devices_list.values[i];
 	if (kstrtou32(value_of(&lend_after_ms_list, i), 10, &ms))
 		return reject(&lend_after_ms_list, i, "a number of milliseconds");
 	tunables->lend_after_ms = ms;
@@ -177,7 +188,7 @@ static int read_tuning(unsigned int i, struct buddy_tunables *tunables)
 /* Start @setup for an arena of the device tree. With no size=, the tuning is meant for those. */
 int buddy_params_for_device_tree(struct buddy_setup *setup)
 {
-	return read_shared(setup) ?: size_list.count ? 0 : read_tuning(0, &setup->tunables);
+	return read_shared(setup) ?: size_list.count ? 0 : read_tuning(0, setup);
 }
 
 /* The caller checks the strategy as a whole. */
@@ -185,7 +196,7 @@ int buddy_params_setup(unsigned int i, struct buddy_setup *setup)
 {
 	struct buddy_strategy *strategy = &setup->strategy;
 
-	if (read_shared(setup) || read_tuning(i, &setup->tunables))
+	if (read_shared(setup) || read_tuning(i, setup))
 		return -EINVAL;
 
 	setup->name = i < name_list.count ? name_list.values[i] : "";
@@ -201,6 +212,17 @@ int buddy_params_setup(unsigned int i, struct buddy_setup *setup)
 	    size_of(&over_allocation_list, i, &strategy->over_allocation_bytes))
 		return -EINVAL;
 	return 0;
+}
+
+/* Whether any arena is to serve a device. */
+bool buddy_params_serve_devices(void)
+{
+	unsigned int i;
+
+	for (i = 0; i < serve_devices_list.count; i++)
+		if (*serve_devices_list.values[i])
+			return true;
+	return false;
 }
 
 static bool is(const struct list_param *list, unsigned int i, const char *word)

@@ -23,6 +23,7 @@
 /* arena.c */
 struct buddy_arena *buddy_arena_create(const struct buddy_memory *memory,
 				       const struct buddy_setup *setup);
+int buddy_setup_check(const struct buddy_setup *setup, enum buddy_source source);
 int buddy_arena_register(struct buddy_arena *arena);
 void buddy_arena_remove(struct buddy_arena *arena);
 
@@ -30,6 +31,7 @@ void buddy_arena_remove(struct buddy_arena *arena);
 int buddy_params_count(bool device_tree);
 int buddy_params_for_device_tree(struct buddy_setup *setup);
 int buddy_params_setup(unsigned int i, struct buddy_setup *setup);
+bool buddy_params_serve_devices(void);
 int buddy_params_memory(unsigned int i, struct buddy_memory *memory, bool *prefer_32_bits);
 
 /* of.c */

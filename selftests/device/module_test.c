@@ -145,6 +145,8 @@ TEST_F(module, a_load_that_fails_says_why_and_leaves_nothing)
 		{ "size=1M heap_movable=perhaps", -EINVAL, "heap_movable=perhaps" },
 		{ "size=1M heap_huge=2", -EINVAL, "heap_huge=2" },
 		{ "size=1M heap_coherent=2", -EINVAL, "heap_coherent=2" },
+		{ "size=1M serve_devices=a++b", -EINVAL, "serve_devices=a++b" },
+		{ "size=1M serve_devices=all", -EINVAL, "add-to-kernel --dma-hook" },
 		{ "size=1M heap_align=12K", -EINVAL, "heap_align" },
 	};
 	int log = log_open();
