@@ -79,7 +79,7 @@ int status_command(const struct options *options)
 	const char *path = options->nr_arguments ? options->arguments[0] : options->device;
 	struct buddyarena *arena = device_open(path);
 	struct buddy_arena_info info = device_info(arena);
-	char name[2 * BUDDY_ARENA_NAME_LEN];
+	char name[2 * BUDDY_ARENA_NAME_LEN], devices[4096];
 	bool json = options->json, lent = info.flags & BUDDY_ARENA_INFO_LENT;
 
 	if (json)
@@ -91,6 +91,9 @@ int status_command(const struct options *options)
 		show_text("name", name, json);
 	if (!buddyarena_sysfs_text(arena, "source", name, sizeof(name)))
 		show_text("source", name, json);
+	if (!buddyarena_sysfs_text(arena, "serve_devices", devices, sizeof(devices)) &&
+	    (json || *devices))
+		show_text("serve_devices", devices, json);
 	if (json)
 		json_bool("lent", lent);
 	else

@@ -5,6 +5,7 @@
 
 #define LIST_BATCH 256
 #define HEAP_OWNER (1ULL << 63) /* with the process's id */
+#define DEVICE_OWNER (1ULL << 62) /* with a hash of the device's name */
 #define NO_HANDLE_OWNER (HEAP_OWNER | 1ULL << 32)
 
 void entries_read(struct entries *entries, struct buddyarena *arena)
@@ -29,8 +30,20 @@ bool is_heap_buffer(const struct buddy_arena_entry *entry)
 	       BUDDY_ARENA_ENTRY_DMA_HEAP;
 }
 
+bool is_device_buffer(const struct buddy_arena_entry *entry)
+{
+	return entry->flags & BUDDY_ARENA_ENTRY_DEVICE;
+}
+
 uint64_t owner_of(const struct buddy_arena_entry *entry)
 {
+	uint64_t hash = 0;
+
+	if (is_device_buffer(entry)) {
+		for (size_t i = 0; i < sizeof(entry->name) && entry->name[i]; i++)
+			hash = hash * 131 + (unsigned char)entry->name[i];
+		return DEVICE_OWNER | hash % DEVICE_OWNER;
+	}
 	if (is_heap_buffer(entry))
 		return HEAP_OWNER | entry->pid;
 	if (entry->client_id)
@@ -71,6 +84,7 @@ struct reasons reasons_of(const struct buddy_arena_entry *entry)
 	} flags[] = {
 		{ BUDDY_ARENA_ENTRY_PUBLISHED, "named" },
 		{ BUDDY_ARENA_ENTRY_CONTRACT, "contract" },
+		{ BUDDY_ARENA_ENTRY_DEVICE, "driver" },
 		{ BUDDY_ARENA_ENTRY_PINS, "pin-call" },
 		{ BUDDY_ARENA_ENTRY_ATTACHED, "attached" },
 		{ BUDDY_ARENA_ENTRY_WAS_ATTACHED, "was-attached" },

@@ -18,8 +18,11 @@ void entries_read(struct entries *entries, struct buddyarena *arena);
 /* A buffer from the dma-heap ioctl or for a driver, which has no client, and is not yet freed. */
 bool is_heap_buffer(const struct buddy_arena_entry *entry);
 
+/* One that a driver has allocated for itself, through the DMA hook. Its name is the device's. */
+bool is_device_buffer(const struct buddy_arena_entry *entry);
+
 /*
- * The same for all blocks of one client, and for all heap buffers of one process. Blocks that only
+ * The same for all blocks of one client or one device, and all heap buffers of one process. Those that only
  * a name or a dma-buf keeps share another, and those on their way back have FREED_OWNER.
  */
 uint64_t owner_of(const struct buddy_arena_entry *entry);
@@ -31,7 +34,7 @@ struct words entry_name(const struct buddy_arena_entry *entry);
 
 /* What keeps a block from moving. The list ends with NULL, and is empty if it can move. */
 struct reasons {
-	const char *words[10];
+	const char *words[11];
 };
 
 struct reasons reasons_of(const struct buddy_arena_entry *entry);

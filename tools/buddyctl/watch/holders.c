@@ -24,12 +24,17 @@ static void show_owner(const struct owner *owner, bool json)
 	const struct buddy_arena_entry *first = owner->first;
 
 	if (!json) {
-		printf("  %8" PRIu64 " %8u %8u %8" PRIu64 " %12s%s\n", (uint64_t)first->client_id,
+		printf("  %8" PRIu64 " %8u %8u %8" PRIu64 " %12s%s", (uint64_t)first->client_id,
 		       first->pid, first->uid, owner->blocks, human_bytes(owner->bytes).text,
 		       owner->contract       ? "  under a contract" :
 		       is_heap_buffer(first) ? "  heap buffers" :
 		       !first->client_id     ? "  with no handle" :
 					       "");
+		if (is_device_buffer(first)) {
+			fputs("  for the device ", stdout);
+			put_plain(stdout, entry_name(first).text);
+		}
+		putchar('\n');
 		return;
 	}
 	json_object(NULL);
@@ -39,6 +44,7 @@ static void show_owner(const struct owner *owner, bool json)
 	json_u64("blocks", owner->blocks);
 	json_u64("bytes", owner->bytes);
 	json_bool("contract", owner->contract);
+	json_string("device", is_device_buffer(first) ? entry_name(first).text : NULL);
 	json_end();
 }
 

@@ -178,6 +178,11 @@ static struct names holder_of(const struct client *client)
 
 	if (client->owner == FREED_OWNER)
 		return (struct names){ "(freed)" };
+	if (is_device_buffer(block)) {
+		snprintf(name.text, sizeof(name.text), "%.*s (device)", BUDDY_ARENA_NAME_LEN,
+			 block->name);
+		return name;
+	}
 	if (!block->client_id && !is_heap_buffer(block))
 		return (struct names){ "(no handle)" };
 	snprintf(name.text, sizeof(name.text), "%s%s", command_of(block->pid).text,
