@@ -45,3 +45,5 @@ $(B)/selftests/device/library_cpp_test: | $(if $(HAVE_CXX),$(CPP_CASES))
 
 # A static program cannot be given a library.
 $(B)/selftests/device/run_test: override TEST_LDFLAGS :=
+
+$(TEST_OBJ)/selftests/device/dma_hook_test.o: | $(DRM_HEADER)

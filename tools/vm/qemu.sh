@@ -111,7 +111,12 @@ add_disk() {
 add_device_tree() {
 	local overlay
 
-	(cd "$tmp" && quietly "${qemu[@]}" -machine dumpdtb=guest.dtb) || die "QEMU gave no device tree"
+	if [[ $arch == amd64 ]]; then
+		# A PC has none of its own, and only a kernel with CONFIG_OF looks at this one.
+		dtc -o "$tmp/guest.dtb" <<<'/dts-v1/; / { #address-cells = <2>; #size-cells = <2>; };'
+	else
+		(cd "$tmp" && quietly "${qemu[@]}" -machine dumpdtb=guest.dtb) || die "QEMU gave no device tree"
+	fi
 	for overlay in "${overlays[@]}"; do
 		quietly dtc -@ -O dtb -o "$tmp/overlay.dtbo" "$overlay" || die "$overlay does not compile"
 		quietly fdtoverlay -i "$tmp/guest.dtb" -o "$tmp/guest.dtb" "$tmp/overlay.dtbo" ||
