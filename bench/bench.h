@@ -23,6 +23,7 @@ struct options {
 	const char *device;
 	const char *small_device; /* a tenth of the size, or NULL */
 	const char *cma_heap; /* NULL to look for it */
+	const char *module; /* the driver's file, or NULL */
 	char *const *traces;
 	int nr_traces;
 };
@@ -34,6 +35,7 @@ void table_ioctl(void);
 void table_cycle(void);
 void table_huge(void);
 void table_camera(void);
+void table_frames(void);
 void table_latency(void);
 void table_waiters(void);
 void table_memory(void);

@@ -19,6 +19,7 @@ static const struct table {
 	{ "cycle", table_cycle, false, "allocate, map, touch and free 1 MiB, beside the CMA heap" },
 	{ "huge", table_huge, false, "the same for 16 MiB with huge pages, beside a bare wipe" },
 	{ "camera", table_camera, false, "switches of mode, beside the CMA heap; needs 256 MiB" },
+	{ "frames", table_frames, false, "a V4L2 program's buffers; needs vivid and the DMA hook" },
 	{ "latency", table_latency, false, "a real-time request that needs moves; needs 512 MiB" },
 	{ "waiters", table_waiters, false, "many requests behind one wipe; needs an empty arena" },
 	{ "memory", table_memory, false, "kernel memory beside the arena; needs an empty one" },
@@ -44,7 +45,8 @@ static _Noreturn void usage(FILE *out, int status)
 	fprintf(out,
 		"\n  --device PATH        the arena (default: %s)\n"
 		"  --small-device PATH  one of a tenth of its size, for growth\n"
-		"  --cma-heap PATH      default: the kernel's, under any of its names\n",
+		"  --cma-heap PATH      default: the kernel's, under any of its names\n"
+		"  --module PATH        buddy_arena.ko, which frames loads itself\n",
 		options.device);
 	exit(status);
 }
@@ -55,6 +57,7 @@ static void parse_options(int argc, char **argv)
 		{ "device", required_argument, NULL, 'd' },
 		{ "small-device", required_argument, NULL, 's' },
 		{ "cma-heap", required_argument, NULL, 'c' },
+		{ "module", required_argument, NULL, 'm' },
 		{ "help", no_argument, NULL, 'h' },
 		{},
 	};
@@ -66,6 +69,8 @@ static void parse_options(int argc, char **argv)
 			options.small_device = optarg;
 		else if (option == 'c')
 			options.cma_heap = optarg;
+		else if (option == 'm')
+			options.module = optarg;
 		else if (option == 'h')
 			usage(stdout, 0);
 		else
