@@ -5,7 +5,7 @@
  */
 #include "fixture.h"
 #include "ftrace.h"
-#include "vgem.h"
+#include "vivid.h"
 
 #define FOR_CPU "arch_sync_dma_for_cpu"
 #define FOR_DEVICE "arch_sync_dma_for_device"
@@ -96,16 +96,17 @@ TEST_F(cache, a_bracket_writes_the_caches_back_before_it_drops_them)
 	EXPECT_EQ(variant->is_needed, back && drop && back < drop);
 }
 
-/* vgem does not see the caches on ARM. */
+/* vivid does not see the caches on ARM. */
 TEST_F(cache, a_coherent_block_goes_only_to_a_device_that_agrees_with_its_arena)
 {
-	struct block block = ALLOC(self->fd, .size = 1, .flags = BUDDY_ARENA_ALLOC_COHERENT);
-	int log = log_open(), vgem = vgem_open();
-	int error = vgem_import(vgem, export_block(self->fd, block.handle, O_RDWR));
+	struct block block = ALLOC(self->fd, .size = VIVID_SMALL_FRAME_BYTES,
+				   .flags = BUDDY_ARENA_ALLOC_COHERENT);
+	int log = log_open(), error;
 
-	if (vgem < 0)
-		SKIP(return, "the kernel has no vgem");
-	EXPECT_EQ(variant->is_needed ? 0 : -EOPNOTSUPP, error);
+	if (!vivid_load())
+		SKIP(return, "the kernel has no vivid");
+	error = vivid_queue(vivid_open_small(), 0, export_block(self->fd, block.handle, O_RDWR));
+	EXPECT_EQ(variant->is_needed, !error);
 	EXPECT_TRUE(!error || matches(log_read(log), "coherent block: it does not see the caches"));
 }
 

@@ -109,7 +109,11 @@ bool ftrace_record_argument(const char *function, int number)
 		return false;
 	snprintf(text, sizeof(text), TRACING "/events/kprobes/%s", function);
 	if (access(text, F_OK)) {
+#ifdef __arm__ /* which knows arguments only by their registers */
+		snprintf(text, sizeof(text), "p:%s %s value=%%r%d", function, function, number - 1);
+#else
 		snprintf(text, sizeof(text), "p:%s %s value=$arg%d", function, function, number);
+#endif
 		must(!write_text(TRACING "/kprobe_events", text));
 	}
 	snprintf(event, sizeof(event), "kprobes/%s", function);
