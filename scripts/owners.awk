@@ -26,7 +26,7 @@ BEGIN {
 	BY_ADDRESS = BY_ADDRESS "|^whole_arena"
 
 	setter["buddy_block.state"] = "__buddy_set_state"
-	setter["buddy_block.move_state"] = "set_move_state"
+	setter["buddy_block.move_state"] = "set_move_state|__buddy_start_unplanned"
 }
 
 function allow(names, writers,    i, each) {
@@ -55,7 +55,7 @@ function judge(use,    field, name, type, folder) {
 		complain(use, "uses " name ", which is private to " owner[name] "/")
 	else if (name == type || field[1] !~ /^([wm]|.[wm])/)
 		return
-	else if (name in setter && field[5] != setter[name])
+	else if (name in setter && field[5] !~ "^(" setter[name] ")$")
 		complain(use, "sets " name " without a transition function")
 	else if (owner[name] != folder && !index(also[type] also[name], " " folder " ") &&
 		 (field[1] ~ /^.[wm]/ || name !~ BY_ADDRESS))

@@ -696,6 +696,13 @@ static __always_inline void __buddy_set_state(struct buddy_block *block, u32 fro
 	block->state = to;
 }
 
+/* An unused entry has these already. With them, a new one's flags are stored without being read. */
+static __always_inline void __buddy_start_unplanned(struct buddy_block *block)
+{
+	block->mapped = false;
+	block->move_state = BUDDY_UNPLANNED;
+}
+
 /* The caller has seen that there is a spare entry. It comes with no flag set and no granules. */
 static __always_inline struct buddy_block *
 __buddy_entry_take(struct buddy_arena *arena, struct buddy_client *owner, bool prepaid)
@@ -734,9 +741,7 @@ static __always_inline struct buddy_block *__buddy_handle_open(struct buddy_aren
 	block->align_order = align_order;
 	block->open = true;
 	block->written = written;
-	/* An unused entry has these already. With them, all 16 bits are stored without being read. */
-	block->mapped = false;
-	block->move_state = BUDDY_UNPLANNED;
+	__buddy_start_unplanned(block);
 	return block;
 }
 
