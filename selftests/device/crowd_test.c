@@ -51,7 +51,7 @@ TEST_F(threads, fill_a_fresh_block_with_few_sleeps)
 						  block.data + i * (BYTES / THREADS));
 		for (int i = 0; i < THREADS; i++)
 			must(eventually(!pthread_tryjoin_np(threads[i], NULL)));
-		ASSERT_LT(sleeps, 50 * THREADS);
+		ASSERT_LT(atomic_load(&sleeps), 50 * THREADS);
 		must(!munmap(block.data, BYTES));
 	}
 }

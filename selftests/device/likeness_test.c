@@ -110,11 +110,11 @@ static void start_other_client(struct shared *shared)
 
 	must(!prctl(PR_SET_PDEATHSIG, SIGKILL));
 	for (fd = open_arena(0, O_RDWR);; usleep(1000)) {
-		shared->paused = false;
 		if (!shared->pause && eventually(sysfs("free_bytes") == 3 * BYTES))
 			have_it_moved(fd);
-		while ((shared->paused = shared->pause))
-			usleep(1000);
+		for (; shared->pause; usleep(1000))
+			shared->paused = true;
+		shared->paused = false;
 	}
 }
 

@@ -233,15 +233,21 @@ HABIT(stop_a_writer)
 	return wait_for(child);
 }
 
+static _Noreturn void read_for_ever(struct subject *own)
+{
+	for (;;) {
+		subject_map(own);
+		digest(own->data, BYTES);
+	}
+}
+
 HABIT(kill_a_reader)
 {
 	struct subject own = *subject;
 	pid_t child = fork();
 
-	while (!child) {
-		subject_map(&own);
-		digest(own.data, BYTES);
-	}
+	if (!child)
+		read_for_ever(&own);
 	usleep(random_below(random, 20000));
 	must(!kill(child, SIGKILL));
 	return wait_for(child);

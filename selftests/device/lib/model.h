@@ -49,10 +49,12 @@ struct model {
 	unsigned int opened; /* how often a name was */
 };
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): @entry is a name that it declares */
 #define model_for_each(model, entry)                              \
 	for (struct model_block *entry = (model)->blocks;         \
 	     (entry) < (model)->blocks + MODEL_BLOCKS; (entry)++) \
 		if ((entry)->owner)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 #define model_expect(expected, seen) model_compare(expected, seen, #seen, __FILE__, __LINE__)
 void model_compare(__s64 expected, __s64 seen, const char *what, const char *file, int line);
