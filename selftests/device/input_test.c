@@ -117,7 +117,7 @@ TEST_F(input, unknown_flag_or_mobility)
 	__u64 handle = self->block.handle;
 	int fd = self->fd;
 
-	for (__u32 flag = BUDDY_ARENA_ALLOC_HUGE << 1; flag; flag <<= 1) {
+	for (__u32 flag = BUDDY_ARENA_ALLOC_COHERENT << 1; flag; flag <<= 1) {
 		EXPECT_EQ(-EOPNOTSUPP, TRY_ALLOC(fd, .size = 1, .flags = flag));
 	}
 	EXPECT_EQ(-EOPNOTSUPP, TRY_ALLOC(fd, .size = 1, .mobility = BUDDY_ARENA_AUTO + 1));
