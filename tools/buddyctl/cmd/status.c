@@ -91,15 +91,15 @@ int status_command(const struct options *options)
 		show_text("name", name, json);
 	if (!buddyarena_sysfs_text(arena, "source", name, sizeof(name)))
 		show_text("source", name, json);
-	if (!buddyarena_sysfs_text(arena, "serve_devices", devices, sizeof(devices)) &&
-	    (json || *devices))
-		show_text("serve_devices", devices, json);
 	if (json)
 		json_bool("lent", lent);
 	else
 		show_text("lent",
 			  lent ? "yes: the system has the memory until the next request" : "no",
 			  json);
+	if (!buddyarena_sysfs_text(arena, "serve_devices", devices, sizeof(devices)) &&
+	    (json || *devices))
+		show_text("serve_devices", devices, json);
 	show_text("policy", info.policy, json);
 	show_text("defrag", info.defrag, json);
 	show_number("arena_bytes", info.arena_bytes, json);
