@@ -86,7 +86,8 @@ check "a request that cannot be met leaves nothing" bad_requests
 
 # as UID GID COMMAND
 as() {
-	printf 'root:x:0:0::/:/bin/sh\nuser:x:%d:%d::/:/bin/sh\n' "$1" "$2" >/etc/passwd
+	sed -i '/^user:/d' /etc/passwd
+	printf 'user:x:%d:%d::/:/bin/sh\n' "$1" "$2" >>/etc/passwd
 	su user -c "PATH=$PATH; $3"
 }
 
