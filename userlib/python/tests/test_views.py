@@ -8,7 +8,7 @@ import warnings
 import numpy
 from numpy.lib.stride_tricks import as_strided
 
-from buddyarena import Array, _c
+from buddyarena import Array
 from support import PAGE, ArenaTest, by_pagemap, live_bytes
 
 ENTRY_COHERENT = 1 << 11
@@ -42,7 +42,7 @@ def first_blocks_flags(arena):
     """From struct buddy_arena_entry, which the package has no other use for."""
     entry = (ctypes.c_uint32 * 20)()
     cursor = ctypes.c_uint64()
-    assert _c.library().buddyarena_list(arena._client._pointer, ctypes.byref(cursor), entry, 1) == 1
+    assert arena._client.call("list", ctypes.byref(cursor), entry, ctypes.c_size_t(1)) == 1
     return entry[9]
 
 
